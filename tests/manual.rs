@@ -33,6 +33,9 @@ mod relationships {}
 #[doc = include_str!("../docs/migrations.md")]
 mod migrations {}
 
+#[doc = include_str!("../docs/adopting.md")]
+mod adopting {}
+
 #[doc = include_str!("../docs/live-queries.md")]
 mod live_queries {}
 

@@ -1,4 +1,4 @@
-//! Looking after a database: checking it, collecting its files, and recovering from damage.
+//! Looking after a database: collecting its files and recovering from damage.
 
 use std::path::{Path, PathBuf};
 
@@ -6,47 +6,11 @@ use super::{ModelConfiguration, ModelContainer};
 use crate::error::{Error, Result};
 use crate::schema::Schema;
 use crate::store::{beside, blocking};
-use crate::value::ExternalBytes;
 use crate::{external, migrate};
 
 impl ModelContainer {
     pub(super) fn require_file(&self, what: &str) -> Result<()> {
         self.shared.store.options().url.as_ref().map_or(Ok(()), |_| Err(Error::needs_a_file(what)))
-    }
-
-    /// Reads the whole database, and lists what is wrong with its pages, indexes, foreign keys
-    /// and external files. A sound one gives an empty list.
-    ///
-    /// # Errors
-    /// Only when the check itself can't run. Damage is in the list.
-    pub async fn check_integrity(&self) -> Result<Vec<String>> {
-        self.require_file("`check_integrity`")?;
-        let vault = self.shared.store.vault().clone();
-        let checked = self.snapshot(|cx| async move {
-            let mut problems = cx.sql("SELECT * FROM pragma_integrity_check WHERE integrity_check <> 'ok'").all::<String>().await?;
-            let orphans = "SELECT format('%d rows of `%s` refer to no row of `%s`', count(*), \"table\", parent) \
-                FROM pragma_foreign_key_check GROUP BY \"table\", parent";
-            problems.extend(cx.sql(orphans).all::<String>().await?);
-            Ok((problems, migrate::external_names(&cx).await?))
-        });
-        let (mut problems, names) = match checked.await {
-            Err(error @ Error::Corrupt { .. }) => return Ok(vec![error.to_string()]),
-            other => other?,
-        };
-        let unreadable = move || {
-            let fault = |name: &String| {
-                ExternalBytes::parse(name)
-                    .map_err(|cause| cause.to_string())
-                    .and_then(|bytes| vault.open(&bytes).map_err(|cause| cause.to_string()))
-                    .err()
-            };
-            Ok(names
-                .iter()
-                .filter_map(|name| Some(format!("the external file {name} can't be read: {}", fault(name)?)))
-                .collect::<Vec<_>>())
-        };
-        problems.extend(blocking("check the external files", unreadable).await?);
-        Ok(problems)
     }
 
     /// Removes the external files that no row and no undo step refers to, and counts them.

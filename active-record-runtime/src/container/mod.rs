@@ -3,6 +3,8 @@
 mod care;
 mod configuration;
 mod copy;
+mod damage;
+mod integrity;
 mod plan_check;
 mod undo;
 
