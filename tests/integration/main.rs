@@ -24,6 +24,7 @@ mod raw_sql;
 mod relationships;
 #[cfg(unix)]
 mod service;
+mod simulation;
 mod soft_delete;
 mod sync;
 mod transactions;
