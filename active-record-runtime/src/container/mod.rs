@@ -120,18 +120,16 @@ impl ModelContainer {
         };
         bounds::install(self.schema(), &opened.dialect, &mut setup)?;
         let journal = configuration.undo_depth.map(|depth| Arc::new(Journal::new(depth)));
-        let mut reporting: Vec<_> = (opened.has_history && self.backend() == Backend::Sqlite)
+        let reporting: Vec<_> = (opened.has_history && self.backend() == Backend::Sqlite)
             .then(triggers::stamping_history)
             .into_iter()
             .collect();
         if let Some(journal) = journal.clone() {
-            let tables = self.schema().tables().iter().filter(|table| !opened.views.contains(table));
-            reporting
-                .extend(tables.map(|table| triggers::reporting_rows(store.models(), &opened.dialect, table)));
+            setup.captured = Some(self.shared.schema.clone());
             setup.on_commit =
                 Some(Box::new(move |changes, attribution| journal.committed(changes, attribution)));
         }
-        setup.keeps_commits_apart = !reporting.is_empty() || !setup.rules.is_empty();
+        setup.keeps_commits_apart = !reporting.is_empty() || journal.is_some() || !setup.rules.is_empty();
         setup.statements.extend(reporting.into_iter().map(|sql| Statement::once(sql, Vec::new())));
         store.start(setup, opened.wal);
         let shared = Shared {

@@ -1,16 +1,19 @@
 //! `ModelContext`: the handle that every operation takes, and where its statements run.
 
+mod edits;
 mod outgoing;
 mod raw;
 mod transaction;
 mod unit;
 
-use std::any::Any;
 use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
+pub(crate) use edits::Edits;
+use edits::Tracking;
 use futures_util::future::BoxFuture;
+pub(crate) use outgoing::Prepared;
 pub use raw::{Bind, FromRow, RawSql};
 use time::OffsetDateTime;
 pub(crate) use transaction::Atomic;
@@ -46,17 +49,9 @@ pub struct ModelContext {
     pub(crate) shared: Arc<Shared>,
     mode: Mode,
     attribution: Option<Arc<Attribution>>,
-    pub(crate) edits: Arc<OnceLock<Arc<dyn Edits>>>,
+    tracking: Arc<Tracking>,
     /// A hash of everything read through this context, for a live query.
     digest: Option<Arc<Mutex<DefaultHasher>>>,
-}
-
-/// Pending edits that a context holds for the floor that knows records.
-pub(crate) trait Edits: Any + Send + Sync {
-    fn has_changes(&self) -> bool;
-    fn revert(&self);
-    /// Writes them in `cx`'s transaction. The result marks them as saved.
-    fn flush<'a>(&'a self, cx: &'a ModelContext) -> BoxFuture<'a, Result<AfterCommit>>;
 }
 
 #[derive(Clone)]
@@ -73,7 +68,7 @@ impl ModelContext {
             shared: Arc::new(shared),
             mode: Mode::Main,
             attribution: None,
-            edits: Arc::default(),
+            tracking: Arc::default(),
             digest: None,
         }
     }
@@ -82,9 +77,9 @@ impl ModelContext {
     fn in_mode(&self, mode: Mode) -> Self {
         Self {
             shared: self.shared.clone(),
+            tracking: if matches!(mode, Mode::Scoped(_)) { self.tracking.nested() } else { Arc::default() },
             mode,
             attribution: self.attribution.clone(),
-            edits: Arc::default(),
             digest: self.digest.clone(),
         }
     }
@@ -155,8 +150,8 @@ impl ModelContext {
     }
 
     pub(crate) async fn seat(&self, access: Access, origin: Origin) -> Result<Seat> {
-        if let (Mode::Unit(unit), Access::Write) = (&self.mode, access) {
-            Box::pin(unit.begin(&self.shared.store, self.attribution.clone())).await?;
+        if let Mode::Unit(unit) = &self.mode {
+            Box::pin(unit.admit(self, access)).await?;
         }
         let mut seat = match self.scope() {
             Some(scope) => scope.seat(access, origin).await?,

@@ -44,7 +44,16 @@ fn stored_values(command: &mut Command) -> Vec<(&'static Column, &mut Value)> {
 }
 
 impl ModelContext {
-    pub(crate) fn prepare(&self, mut command: Command) -> Result<Prepared> {
+    pub(crate) fn prepare(&self, command: Command) -> Result<Prepared> {
+        self.prepare_with(command, std::iter::empty())
+    }
+
+    /// `ciphertexts` has, for each encrypted value in turn, bytes to store in place of sealing it.
+    pub(crate) fn prepare_with(
+        &self,
+        mut command: Command,
+        mut ciphertexts: impl Iterator<Item = Option<Value>>,
+    ) -> Result<Prepared> {
         let (table, mut files) = (command.table(), Vec::new());
         self.schema().require(table)?;
         let postgres = self.backend() == Backend::Postgres;
@@ -52,7 +61,11 @@ impl ModelContext {
             || table.columns.iter().any(|column| column.encrypted || column.kind == ColumnKind::External)
         {
             for (column, value) in stored_values(&mut command) {
-                if column.encrypted {
+                if column.encrypted
+                    && let Some(kept) = ciphertexts.next().flatten()
+                {
+                    *value = kept;
+                } else if column.encrypted {
                     *value = self
                         .shared
                         .store

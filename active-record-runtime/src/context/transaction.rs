@@ -88,7 +88,7 @@ impl ModelContext {
     ) -> Result<T, E> {
         let atomic = self.begin(kind, origin).await?;
         let mut result = block(atomic.cx.clone()).await;
-        if result.is_ok() && atomic.edits.get().is_some() {
+        if result.is_ok() && atomic.edits().is_some() {
             result = atomic.save().await.map_err(E::from).and(result);
         }
         atomic.finish(result).await

@@ -30,7 +30,7 @@ pub enum Error {
     Validation(#[from] ValidationError),
 
     /// Another record has the same value in `fields`.
-    #[error("{}another {model} has the same {}", At(.index), .fields.join(" and "))]
+    #[error("{}another {model} has the same {}", At(.index), shared(.fields))]
     #[non_exhaustive]
     Unique { model: &'static str, fields: Vec<&'static str>, index: Option<usize> },
 
@@ -255,6 +255,10 @@ impl fmt::Display for Referrer<'_> {
             _ => f.write_str("a foreign key"),
         }
     }
+}
+
+fn shared(fields: &[&str]) -> String {
+    if fields.is_empty() { "value in a unique column that is no field".into() } else { fields.join(" and ") }
 }
 
 fn busy(holder: &str, timeout: Duration) -> String {

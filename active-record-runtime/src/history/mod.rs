@@ -2,6 +2,8 @@
 
 mod change;
 mod log;
+mod orphans;
+mod replay;
 mod token;
 mod undo;
 

@@ -1,14 +1,12 @@
 //! Undo and redo. Each commit leaves its rows' old and new values on a stack in memory.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
+use super::replay::{self, RemovedVersions};
 use crate::context::ModelContext;
-use crate::error::{Error, Result};
-use crate::schema::{Column, Role, Table};
-use crate::sql::{Command, Expr, Insert, OnConflict, Select};
-use crate::store::{Attribution, RowChange, UndoRole, lock};
-use crate::value::{KeyValue, Value};
+use crate::error::Result;
+use crate::store::{Attribution, Begin, Origin, RowChange, UndoRole, lock};
 
 /// A step that can be undone or redone.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -35,16 +33,17 @@ pub(crate) struct Journal {
     depth: usize,
     /// The steps to undo and those to redo, each with the next one last.
     stacks: Mutex<[VecDeque<Step>; 2]>,
+    removed: RemovedVersions,
 }
 
 impl Journal {
     pub(crate) fn new(depth: usize) -> Self {
-        Self { depth, stacks: Mutex::default() }
+        Self { depth, stacks: Mutex::default(), removed: RemovedVersions::default() }
     }
 
     /// Called for each commit while the writer is still held, so the stacks keep the commits' order.
     pub(crate) fn committed(&self, mut changes: Vec<RowChange>, attribution: &Attribution) {
-        changes.retain(|change| change.before != change.after);
+        changes.retain(|change| change.before != change.after || change.inexact.is_some());
         let [undo, redo] = &mut *lock(&self.stacks);
         let group = match &attribution.undo {
             UndoRole::Undoing => {
@@ -53,7 +52,10 @@ impl Journal {
             UndoRole::Redoing => {
                 return undo.extend(redo.pop_back().map(|step| Step { changes: changes.into(), ..step }));
             }
-            _ if changes.is_empty() => return,
+            // What only wrote tables of the program's own, such as a log, is no step.
+            _ if changes.iter().all(|change| change.table.model.is_none() && change.inexact.is_none()) => {
+                return;
+            }
             UndoRole::Unrecorded => return,
             UndoRole::Step => None,
             UndoRole::Grouped(group) => Some(group),
@@ -74,10 +76,8 @@ impl Journal {
     /// The names of the external files that some step may bring back.
     pub(crate) fn external_names(&self) -> Vec<String> {
         let stacks = lock(&self.stacks);
-        let rows = stacks.iter().flatten().flat_map(|step| &*step.changes).flat_map(|change| &change.before);
-        rows.flatten()
-            .filter_map(|value| if let Value::External(bytes) = value { Some(bytes.name()) } else { None })
-            .collect()
+        let changes = stacks.iter().flatten().flat_map(|step| &*step.changes);
+        changes.flat_map(replay::files_before).map(|bytes| bytes.name()).collect()
     }
 
     pub(crate) fn next(&self, redo: bool) -> Option<UndoStep> {
@@ -86,6 +86,7 @@ impl Journal {
 
     pub(crate) fn clear(&self) {
         *lock(&self.stacks) = Default::default();
+        lock(&self.removed).clear();
     }
 
     pub(crate) async fn reverse(&self, cx: &ModelContext, redo: bool) -> Result<Option<UndoStep>> {
@@ -95,136 +96,12 @@ impl Journal {
         let cx = cx.attributed(|attribution| {
             attribution.undo = if redo { UndoRole::Redoing } else { UndoRole::Undoing }
         });
-        let atomic = cx.atomic("undo", "a step").await?;
+        let atomic = cx.begin(Begin::Unenforced, Origin::call("undo", "a step")).await?;
         // Read under the write lock, where no other commit can move the stack.
         let Some(step) = lock(&self.stacks)[usize::from(redo)].back().cloned() else { return Ok(None) };
-        let reversed = async {
-            let moved_on = check(&atomic, &step.changes).await?;
-            atomic.defer_foreign_keys(true).await?;
-            for change in step.changes.iter().rev() {
-                put_back(&atomic, change, &moved_on).await?;
-            }
-            Ok(Some(step.described()))
-        }
-        .await;
-        atomic.finish(reversed).await.map_err(|error| match (error, step.changes.first()) {
-            // A parent that the step needs has been destroyed since.
-            (Error::ForeignKey { .. }, Some(change)) => {
-                change.table.parents().next().map_or(change.table.sole_key(), |(column, _)| column).stale()
-            }
-            (error, _) => error,
-        })
+        let reversed = replay::reverse(&atomic, &step.changes, &self.removed).await;
+        atomic.finish(reversed).await.map(|()| Some(step.described()))
     }
-}
-
-type RowId = (&'static str, KeyValue);
-
-fn key(table: &Table, row: &[Value]) -> KeyValue {
-    table.primary_key().map(|column| row[column.position].clone()).collect()
-}
-
-/// These change with any write, so a difference in them is no conflict.
-fn is_bookkeeping(column: &Column) -> bool {
-    matches!(column.role, Role::UpdatedAt | Role::Version)
-}
-
-/// Fails if someone has since changed what the step did. Gives the rows whose other fields they changed.
-async fn check(cx: &ModelContext, changes: &[RowChange]) -> Result<HashSet<RowId>> {
-    /// The row as the step left it, which of its columns the step wrote, and whether it made it.
-    type Left<'c> = (Option<&'c Vec<Value>>, Vec<bool>, bool);
-    let mut tables: Vec<(&'static Table, HashMap<KeyValue, Left<'_>>)> = Vec::new();
-    for RowChange { table, before, after } in changes {
-        let at = tables.iter().position(|(own, _)| own == table).unwrap_or(tables.len());
-        tables.extend((at == tables.len()).then(|| (*table, HashMap::new())));
-        let differs = |position: usize| {
-            before.as_ref().zip(after.as_ref()).is_none_or(|(old, new)| old[position] != new[position])
-        };
-        for (row, left) in [(before, None), (after, after.as_ref())] {
-            let Some(row) = row else { continue };
-            let entry = tables[at]
-                .1
-                .entry(key(table, row))
-                .or_insert_with(|| (None, vec![false; table.columns.len()], false));
-            entry.1.iter_mut().enumerate().for_each(|(position, written)| *written |= differs(position));
-            (entry.0, entry.2) = (left, entry.2 || before.is_none());
-        }
-    }
-
-    let mut moved_on = HashSet::new();
-    for (table, rows) in &tables {
-        let stored = cx.values::<Vec<Value>>(Select::rows(table, Expr::keys(table, rows.keys()))).await?;
-        let stored: HashMap<_, _> = stored.into_iter().map(|row| (key(table, &row), row)).collect();
-        for (row_key, (left, written, _)) in rows {
-            match (left, stored.get(row_key)) {
-                (Some(left), Some(now))
-                    if table
-                        .columns
-                        .iter()
-                        .any(|it| it.role != Role::Version && left[it.position] != now[it.position]) =>
-                {
-                    let overwritten = |column: &&Column| {
-                        written[column.position] && left[column.position] != now[column.position]
-                    };
-                    table
-                        .columns
-                        .iter()
-                        .filter(overwritten)
-                        .find(|column| !is_bookkeeping(column))
-                        .map_or(Ok(()), |column| Err(column.stale()))?;
-                    moved_on.insert((table.name, row_key.clone()));
-                }
-                (None, Some(_)) | (Some(_), None) => return Err(table.sole_key().stale()),
-                _ => {}
-            }
-        }
-        // Removing a row that the step made would take along what others have hung on it since.
-        let made: Vec<_> =
-            rows.iter().filter(|(_, left)| left.2).flat_map(|(key, _)| key.parts()).cloned().collect();
-        for referrer in cx.schema().referrers(table).filter(|_| !made.is_empty()) {
-            let own = tables.iter().filter(|(own, _)| *own == referrer.child).flat_map(|(_, rows)| rows);
-            let own = own.filter(|(_, left)| left.1[referrer.column.position]).map(|(key, _)| key);
-            let foreign = Expr::Column(referrer.column)
-                .among(made.clone())
-                .and(Expr::keys(referrer.child, own).negated());
-            if cx.any(referrer.child, foreign).await? {
-                return Err(referrer.column.stale());
-            }
-        }
-    }
-    Ok(moved_on)
-}
-
-async fn put_back(
-    cx: &ModelContext,
-    RowChange { table, before, after }: &RowChange,
-    moved_on: &HashSet<RowId>,
-) -> Result<()> {
-    let command = match (before, after) {
-        (Some(old), None) => Command::Insert(Insert {
-            table,
-            values: old.clone(),
-            on_conflict: OnConflict::Fail,
-            returning: Vec::new(),
-        }),
-        (None, Some(new)) => Command::Delete(table, Expr::key(table, &key(table, new))),
-        (Some(old), Some(new)) => {
-            // The version always goes on, so that no copy from before looks current again. Where
-            // others have written since, so does the stamp.
-            let forward = moved_on.contains(&(table.name, key(table, new)));
-            let changed = table.columns.iter().filter(|column| old[column.position] != new[column.position]);
-            let set = changed
-                .filter(|column| !is_bookkeeping(column))
-                .map(|column| (column, Expr::Value(old[column.position].clone())));
-            let stamp = match table.with_role(Role::UpdatedAt) {
-                Some(column) if !forward => old[column.position].clone(),
-                _ => crate::write::now(cx, table)?,
-            };
-            let set = crate::write::touching(table, set.collect(), &stamp);
-            Command::Update(table, set, Expr::key(table, &key(table, new)))
-        }
-        (None, None) => return Ok(()),
-    };
-    cx.change(command).await.map(drop)
 }
 
 impl ModelContext {

@@ -69,7 +69,7 @@ impl<'a> Import<'a> {
         let (model, mut framer) =
             (self.table.model, Framer::new(Shape::ArrayOrLines, cx.shared.max_record_size));
         let (mut chunk, mut batch, mut done) = (vec![0; READ_SIZE], Vec::new(), Progress::default());
-        let deferred = DeferredParents::begin(cx, self.table, usize::MAX).await?;
+        let deferred = DeferredParents::of_import(cx, self.table).await?;
         let (mut bytes, mut ended) = (0, false);
         while !ended {
             let length =
@@ -79,7 +79,7 @@ impl<'a> Import<'a> {
             if ended || bytes - done.bytes >= BATCH_SIZE {
                 let mut records: Vec<&mut dyn AnyRecord> =
                     batch.iter_mut().map(|record| &mut **record).collect();
-                let written = write::write_batch(cx, &mut records, Mode::Upsert).await;
+                let written = write::write_batch(cx, &mut records, Mode::UpsertJson).await;
                 written.map_err(|error| error.reindexed(|index| Some(index? + done.records as usize)))?;
                 done = Progress { records: done.records + batch.len() as u64, bytes };
                 batch.clear();

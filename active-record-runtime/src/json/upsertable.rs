@@ -7,7 +7,7 @@ use super::import::{Parse, parse_chunk};
 use super::{Export, Fault, Import, JsonModel, record};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
-use crate::model::{AnyRecord, IntoKey};
+use crate::model::{AnyRecord, IntoKey, erase};
 use crate::query::{Plan, Queryable};
 use crate::value::Seal;
 use crate::value::faithful::{self, Limits};
@@ -36,7 +36,7 @@ pub trait Upsertable: JsonModel {
                 parse_all(cx, Shape::Object, Self::stored_as().model, json.as_ref(), record::read::<Self>)
                     .await;
             let mut record = only(Self::stored_as().model, parsed)?;
-            write::store_one(cx, &mut record, Mode::Upsert).await.map(|()| record)
+            write::store_one(cx, &mut record, Mode::UpsertJson).await.map(|()| record)
         }
     }
 
@@ -70,7 +70,7 @@ pub trait Upsertable: JsonModel {
             let mut records =
                 parse_all(cx, Shape::Array, Self::stored_as().model, json.as_ref(), record::read::<Self>)
                     .await?;
-            Self::upsert_all(cx, &mut records).await.map(|()| records)
+            write::store_all(cx, erase(&mut records), Mode::UpsertJson).await.map(|()| records)
         }
     }
 

@@ -228,7 +228,7 @@ macro_rules! nested {
 
             pub fn read<'j, D: Deserializer<'j>>(deserializer: D) -> Result<$kind<T>, D::Error> {
                 let given = Option::<$shape<T>>::deserialize(deserializer)?;
-                Ok($kind::holding(given.into_iter().flatten().collect()))
+                Ok($kind::deserialised(given.into_iter().flatten().collect()))
             }
         }
     )*};

@@ -25,7 +25,6 @@ pub(crate) struct Opened {
     /// The write-ahead log, if the file uses one.
     pub(crate) wal: Option<PathBuf>,
     pub(crate) dialect: Dialect,
-    pub(crate) views: Vec<&'static Table>,
 }
 
 /// The next transaction: to the version at `to`, by its stage or else by automatic changes.
@@ -71,15 +70,7 @@ pub(crate) async fn open(cx: &ModelContext, plan: &MigrationPlan, settings: &Set
 
 async fn opened(cx: &ModelContext, layout: &Layout) -> Result<Opened> {
     let (has_sequences, wal) = (false, None);
-    let views = cx
-        .schema()
-        .tables()
-        .iter()
-        .copied()
-        .filter(|table| layout.table(table.name).is_some_and(|found| found.is_view))
-        .collect();
     Ok(Opened {
-        views,
         has_history: layout.has(HISTORY.name),
         has_sequences,
         wal,

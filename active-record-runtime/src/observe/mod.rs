@@ -3,6 +3,7 @@
 mod autosave;
 mod lookout;
 mod tracked;
+mod tracker;
 mod watch;
 
 pub use autosave::Autosave;

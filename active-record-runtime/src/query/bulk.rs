@@ -39,7 +39,8 @@ impl<M: Model> Query<M> {
         write::delete_matching(cx, self.plan.table, self.plan.selection())
     }
 
-    /// Removes the records for good, matching ones in the trash included, and returns their number.
+    /// Removes the records for good, and returns their number. Matches in the trash go too, unless
+    /// the query has a limit or an offset: then it takes exactly those that [`all`](Self::all) gives.
     ///
     /// # Errors
     /// As [`delete_all`](Self::delete_all).
@@ -47,7 +48,9 @@ impl<M: Model> Query<M> {
         &self,
         cx: &'c ModelContext,
     ) -> impl Future<Output = Result<u64>> + Send + use<'c, M> {
-        let trashed = if self.plan.trashed == Trashed::Only { Trashed::Only } else { Trashed::Included };
+        // Trashed rows would shift the window onto other live ones.
+        let widens = self.plan.trashed == Trashed::Hidden && !self.plan.is_windowed();
+        let trashed = if widens { Trashed::Included } else { self.plan.trashed };
         write::destroy_matching(cx, self.plan.table, Plan { trashed, ..self.plan.clone() }.selection())
     }
 }

@@ -6,6 +6,7 @@
 mod aggregate;
 mod bulk;
 pub mod closure;
+mod cursor;
 mod encrypted;
 mod field;
 mod finders;
@@ -21,12 +22,13 @@ use std::marker::PhantomData;
 
 pub use aggregate::{Grouped, Pluck};
 pub use bulk::BulkUpdate;
+pub use cursor::Cursor;
 pub use encrypted::EncryptedField;
 pub(crate) use field::tree;
 pub use field::{Expr, Field, Sort, Term};
 pub(crate) use operand::operands;
 pub use operand::{Node, Operand, TextOperand};
-pub use page::{Cursor, Page};
+pub use page::Page;
 pub(crate) use page::{pages, unattended};
 pub(crate) use plan::{Plan, Trashed};
 pub use predicate::Predicate;

@@ -1,22 +1,20 @@
 //! Keyset pages, and streams made of them. A page starts after the sort values of the last row
 //! seen, so nothing stays open between two pages.
 
-use std::fmt;
-use std::str::FromStr;
+use std::sync::Arc;
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use futures_util::stream::{self, Stream, StreamExt, TryStreamExt};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use tracing::Instrument;
 
+use super::cursor::{Cursor, Place, bad_cursor};
 use super::finders::records;
 use super::{Plan, Query};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::sql::{Expr, Select};
-use crate::value::{ColumnKind, Value};
+use crate::sql::{Backend, Select};
+use crate::store::{Access, Origin, Reader, Request};
 
 const STREAM_PAGE: u64 = 2048;
 
@@ -30,79 +28,7 @@ pub struct Page<M> {
     pub next: Option<Cursor>,
 }
 
-/// A place in a sorted query. As text or JSON it is a URL-safe string.
-///
-/// It holds the sort values and the key of a row, encoded but not encrypted.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Cursor(String);
-
-impl fmt::Display for Cursor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl FromStr for Cursor {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let cursor = Self(text.into());
-        cursor.open().map(|_| cursor).ok_or_else(bad_cursor)
-    }
-}
-
-/// A cursor's content: the mark of its sort, the records given so far, and the last sort values.
-type Content = (u32, u64, Vec<Option<String>>);
-
-impl Cursor {
-    fn open(&self) -> Option<Content> {
-        serde_json::from_slice(&URL_SAFE_NO_PAD.decode(&self.0).ok()?).ok()
-    }
-}
-
-fn bad_cursor() -> Error {
-    Error::invalid("the cursor doesn't come from a query with this model and sort; start again without one")
-}
-
-struct Place {
-    given: u64,
-    last: Vec<Value>,
-}
-
 impl Plan {
-    fn sort_kinds(&self) -> Vec<ColumnKind> {
-        self.full_order().iter().map(|term| term.by.kind()).collect()
-    }
-
-    /// A hash of the sorted columns.
-    fn sort_mark(&self) -> u32 {
-        let terms = self.full_order().into_iter().map(|term| {
-            let (model, field) = term.by.source().map_or(("", ""), |column| (column.model, column.field));
-            format!("{model}.{field} {} {};", matches!(term.by, Expr::Column(_)), term.descending)
-        });
-        crate::value::stable_hash(&terms.collect::<String>())
-    }
-
-    fn cursor(&self, place: &Place) -> Cursor {
-        let spell = |value: &Value| value.to_bytes().map(|bytes| URL_SAFE_NO_PAD.encode(bytes));
-        let last: Vec<_> = place.last.iter().map(spell).collect();
-        Cursor(URL_SAFE_NO_PAD.encode(serde_json::json!([self.sort_mark(), place.given, last]).to_string()))
-    }
-
-    fn place(&self, cursor: &Cursor) -> Option<Place> {
-        let ((mark, given, last), kinds) = (cursor.open()?, self.sort_kinds());
-        let read = |(text, kind): (&Option<String>, &ColumnKind)| {
-            let Some(text) = text else { return Some(Value::Null) };
-            Value::from_bytes(*kind, URL_SAFE_NO_PAD.decode(text).ok()?).ok()
-        };
-        let fits = mark == self.sort_mark() && last.len() == kinds.len();
-        Some(Place {
-            given,
-            last: last.iter().zip(&kinds).map(read).collect::<Option<_>>().filter(|_| fits)?,
-        })
-    }
-
     /// Whole rows and then their sort values: one row more than `size`, to see whether more follow.
     fn page_select(&self, size: u64, from: Option<&Place>) -> Select {
         let mut select = self.rows();
@@ -115,6 +41,21 @@ impl Plan {
     }
 }
 
+/// What a search is ranked by on all its pages, since other rows' writes move the table's own statistics.
+async fn statistics(cx: &ModelContext, plan: &Plan, from: Option<&Place>) -> Result<Option<Arc<[u8]>>> {
+    // PostgreSQL ranks a row by its own text alone.
+    let Some(words) = plan.ranked.as_ref().filter(|_| cx.backend() == Backend::Sqlite) else {
+        return Ok(None);
+    };
+    if let Some(fixed) = from.and_then(|place| place.statistics.clone()) {
+        return Ok(Some(fixed));
+    }
+    cx.schema().require(plan.table)?;
+    let request = Request::read(words.measuring(), Reader::new(|row| row.take::<Vec<u8>>()));
+    let measured = cx.seat(Access::Read, Origin::call("read", plan.table.model)).await?.run(request).await?;
+    Ok(Some(measured.into_rows::<Vec<u8>>().pop().unwrap_or_default().into()))
+}
+
 async fn fetch<M: Model>(
     cx: &ModelContext,
     plan: &Plan,
@@ -122,7 +63,12 @@ async fn fetch<M: Model>(
     from: Option<Place>,
 ) -> Result<(Vec<M>, Option<Place>)> {
     let (kinds, mut seen) = (plan.sort_kinds(), 0);
-    let rows = records(cx, plan, plan.page_select(size, from.as_ref()), move |row| {
+    let (mut select, statistics) =
+        (plan.page_select(size, from.as_ref()), statistics(cx, plan, from.as_ref()).await?);
+    if let Some(words) = &mut select.ranked {
+        words.statistics.clone_from(&statistics);
+    }
+    let rows = records(cx, plan, select, move |row| {
         seen += 1;
         kinds
             .iter()
@@ -133,7 +79,11 @@ async fn fetch<M: Model>(
     let mut rows = rows.await?;
     let more = rows.len() as u64 > size && rows.pop().is_some();
     let given = from.map_or(0, |place| place.given).saturating_add(size);
-    let next = rows.last_mut().filter(|_| more).map(|(_, last)| Place { given, last: std::mem::take(last) });
+    let next = rows.last_mut().filter(|_| more).map(|(_, last)| Place {
+        given,
+        last: std::mem::take(last),
+        statistics,
+    });
     Ok((rows.into_iter().map(|(record, _)| record).collect(), next))
 }
 

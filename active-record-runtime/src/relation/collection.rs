@@ -22,13 +22,15 @@ pub(crate) struct Targets<T> {
     /// Those that are stored, then those that were added.
     pub(crate) records: Vec<T>,
     stored: usize,
+    /// How many of the added ones, from the first, serde put there.
+    deserialised: usize,
     state: State,
     label: Label,
 }
 
 impl<T> Targets<T> {
     fn new(state: State, label: Label) -> Self {
-        Self { records: Vec::new(), stored: 0, state, label }
+        Self { records: Vec::new(), stored: 0, deserialised: 0, state, label }
     }
 
     fn get(&self) -> Result<&[T]> {
@@ -157,6 +159,10 @@ macro_rules! collections {
                 Self(Targets { records, state: State::Loaded, ..Self::default().0 })
             }
 
+            pub(crate) fn deserialised(records: Vec<T>) -> Self {
+                Self(Targets { deserialised: records.len(), ..Self::holding(records).0 })
+            }
+
             /// Whether `get` has an answer.
             pub fn is_loaded(&self) -> bool {
                 self.0.is_loaded()
@@ -186,7 +192,18 @@ macro_rules! collections {
                 crate::model::erase(&mut self.0.records[self.0.stored..])
             }
 
+            fn take_added(&mut self, only_deserialised: bool) -> Vec<Box<dyn AnyRecord>> {
+                let end = if only_deserialised { self.0.stored + self.0.deserialised } else { self.0.records.len() };
+                self.0.records.drain(self.0.stored..end).map(|record| Box::new(record) as _).collect()
+            }
+
+            fn put_back(&mut self, added: Vec<Box<dyn AnyRecord>>) {
+                let first = self.0.stored;
+                self.0.records.splice(first..first, added.into_iter().filter_map(<dyn AnyRecord>::downcast));
+            }
+
             fn discard_added(&mut self) {
+                self.0.deserialised = 0;
                 self.0.records.truncate(self.0.stored);
             }
 
@@ -194,7 +211,7 @@ macro_rules! collections {
                 if !self.is_loaded() {
                     self.0 = Targets::new(State::NotLoaded, self.0.label);
                 }
-                self.0.stored = self.0.records.len();
+                (self.0.stored, self.0.deserialised) = (self.0.records.len(), 0);
             }
         }
 

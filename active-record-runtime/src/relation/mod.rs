@@ -31,6 +31,12 @@ pub trait Slot: Send + Sync {
     fn added(&mut self) -> Vec<&mut dyn AnyRecord> {
         Vec::new()
     }
+    /// Takes out the added records, or only the first ones that came from serde.
+    fn take_added(&mut self, _only_deserialised: bool) -> Vec<Box<dyn AnyRecord>> {
+        Vec::new()
+    }
+    /// Puts such records back, ahead of the other added ones.
+    fn put_back(&mut self, _added: Vec<Box<dyn AnyRecord>>) {}
     /// Forgets the records that were added.
     fn discard_added(&mut self) {}
     /// Notes that the owner and its added records have been stored.

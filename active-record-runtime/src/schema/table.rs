@@ -56,6 +56,8 @@ pub struct Column {
     /// For an instant that is stored as a number, how it is counted.
     pub epoch: Option<Epoch>,
     pub(crate) position: usize,
+    /// Whether serde leaves the field out of what it reads.
+    pub(crate) skipped: bool,
     pub(crate) ranks: &'static [(&'static str, i64)],
     /// For a version, the most that its Rust type holds.
     pub(crate) greatest: i64,
@@ -208,6 +210,7 @@ impl Column {
             nullable,
             role,
             position,
+            skipped: false,
             ranks,
             searched: false,
             encrypted: false,
@@ -216,6 +219,11 @@ impl Column {
             default,
             parent,
         }
+    }
+
+    #[doc(hidden)]
+    pub const fn skipped_by_serde(self) -> Self {
+        Self { skipped: true, ..self }
     }
 
     #[doc(hidden)]

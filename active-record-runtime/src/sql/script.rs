@@ -24,6 +24,17 @@ pub(crate) enum Token<'s> {
 }
 
 impl Token<'_> {
+    /// Whether it is this name of SQLite's, quoted or not.
+    pub(crate) fn names(self, name: &str) -> bool {
+        match self {
+            Token::Quoted(quoted) => {
+                let (mark, inner) = (&quoted[..1], quoted.get(1..quoted.len() - 1).unwrap_or_default());
+                inner.replace(&mark.repeat(2), mark).eq_ignore_ascii_case(name)
+            }
+            word => word.is(&[name]),
+        }
+    }
+
     pub(crate) fn is(self, keywords: &[&str]) -> bool {
         matches!(self, Token::Word(word) if keywords.iter().any(|keyword| word.eq_ignore_ascii_case(keyword)))
     }

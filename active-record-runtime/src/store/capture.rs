@@ -25,12 +25,31 @@ pub(crate) enum UndoRole {
     Redoing,
 }
 
-/// One row before and after a change. An insert has no before, and a delete no after.
-#[derive(Debug, Clone)]
+/// A table as the file has it, whether or not it is a model's.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Shape {
+    pub(crate) name: String,
+    /// Those that are stored. A table with no primary key has its row id first.
+    pub(crate) columns: Vec<String>,
+    /// The positions of the columns that tell its rows apart.
+    pub(crate) key: Vec<usize>,
+    pub(crate) model: Option<&'static Table>,
+}
+
+impl Shape {
+    pub(crate) fn position(&self, column: &str) -> Option<usize> {
+        self.columns.iter().position(|own| own.eq_ignore_ascii_case(column))
+    }
+}
+
+/// One row before and after a change, as it is stored. An insert has no before, and a delete no after.
+#[derive(Debug, Clone, Default)]
 pub(crate) struct RowChange {
-    pub(crate) table: &'static Table,
+    pub(crate) table: Arc<Shape>,
     pub(crate) before: Option<Vec<Value>>,
     pub(crate) after: Option<Vec<Value>>,
+    /// Why this isn't the whole truth, if it isn't.
+    pub(crate) inexact: Option<&'static str>,
 }
 
 #[derive(Default)]
@@ -38,6 +57,10 @@ pub(super) struct Capture {
     /// The watched tables that were written. A rolled-back savepoint leaves its own here.
     pub(super) touched: Vec<&'static Table>,
     pub(super) rows: Vec<RowChange>,
+    /// Only ever appended to, since a rollback brings back older triggers, which know them by number.
+    pub(super) shapes: Vec<Arc<Shape>>,
+    /// The cells of the row that a trigger is reporting, and whether one of them is text but not Unicode.
+    pub(super) cells: (Vec<Value>, bool),
     pub(super) attribution: Attribution,
     /// The transaction's number and time, once history has asked for them.
     pub(super) stamp: Option<(i64, OffsetDateTime)>,

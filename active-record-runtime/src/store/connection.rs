@@ -50,7 +50,7 @@ impl Connection {
     /// then be run again.
     pub(super) async fn run(&mut self, request: &mut Request, in_transaction: bool) -> Result<u64> {
         match self {
-            Self::Sqlite(own) => own.run(request, !in_transaction).await,
+            Self::Sqlite(own) => own.run(request, in_transaction).await,
             #[cfg(feature = "postgres")]
             Self::Postgres(own) => Box::pin(own.run(request, in_transaction)).await,
         }

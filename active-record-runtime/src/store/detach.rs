@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 
 /// Runs `work` in the caller's task, and in a task of its own if the caller goes away. In that
 /// case `abandoned` is set first.
-pub(super) fn run_to_end<T: Send + 'static>(
+pub(crate) fn run_to_end<T: Send + 'static>(
     abandoned: Option<Arc<AtomicBool>>,
     work: impl Future<Output = T> + Send + 'static,
 ) -> impl Future<Output = T> + Send {

@@ -8,9 +8,10 @@ use super::connection::{Connection, opening};
 use super::gate::Turn;
 use super::reporting::Reporting;
 use super::trace::Trace;
-use super::{Attribution, Begin, Outcome, Reader, Request, RowChange, Source, lock};
+use super::{Attribution, Begin, Outcome, Request, RowChange, Source, lock};
 use crate::error::{Error, Result};
-use crate::sql::{Backend, Statement, postgres};
+use crate::schema::Schema;
+use crate::sql::{Backend, Statement};
 
 /// What the floors above ask of the connection that writes.
 #[derive(Default)]
@@ -23,6 +24,8 @@ pub(crate) struct WriterSetup {
     /// Whether anything records transactions, so that writes can't share one.
     pub(crate) keeps_commits_apart: bool,
     pub(crate) has_history: bool,
+    /// With undo, the models. The changes of every table's rows are then captured.
+    pub(crate) captured: Option<Arc<Schema>>,
     /// Told of each commit while the writer is still held.
     pub(crate) on_commit: Option<OnCommit>,
 }
@@ -53,6 +56,8 @@ pub(super) struct Link {
     pub(super) in_flight: bool,
     /// The depth at which the library put off foreign key checks.
     pub(super) deferred_at: Option<usize>,
+    /// Whether foreign keys may still be off from a [`Begin::Unenforced`].
+    unenforced: bool,
     /// Whether commits leave their fsync to the flusher.
     sharing: bool,
     pub(super) reporting: Reporting,
@@ -73,6 +78,7 @@ impl Link {
             lost: None,
             in_flight: false,
             deferred_at: None,
+            unenforced: false,
             sharing: false,
             reporting: Reporting::default(),
             issued: Arc::default(),
@@ -111,6 +117,10 @@ impl Link {
         let unprepared = self.writes && !self.set_up && self.source.setup.get().is_some();
         if depth == 0 && (unprepared || self.connection.as_ref().is_none_or(Connection::is_broken)) {
             Box::pin(self.connect(turn)).await?;
+        }
+        if depth == 0 && self.unenforced {
+            Box::pin(self.execute("PRAGMA foreign_keys = ON".into(), turn)).await?;
+            self.unenforced = false;
         }
         Ok(())
     }
@@ -163,9 +173,19 @@ impl Link {
     }
 
     /// Runs one statement. Outside a transaction a write commits, and may give a ticket to wait on.
-    pub(super) async fn run(&mut self, mut request: Request, turn: &Turn) -> Result<(Outcome, Option<u64>)> {
+    pub(super) async fn run(&mut self, request: Request, turn: &Turn) -> Result<(Outcome, Option<u64>)> {
+        match self.run_request(request, turn).await {
+            Err(error @ Error::Database { .. }) => Err(Box::pin(self.name_unique_index(error)).await),
+            ran => ran,
+        }
+    }
+
+    async fn run_request(&mut self, mut request: Request, turn: &Turn) -> Result<(Outcome, Option<u64>)> {
         let has_rules = self.source.setup.get().is_some_and(|setup| !setup.rules.is_empty());
         let (changes, ticket) = match (self.depth, request.writes) {
+            (1.., true) if !request.typed && self.captures_rows() => {
+                (Box::pin(self.send_raw_captured(&mut request, turn)).await?, None)
+            }
             (1.., true) => (self.send_stamped(&mut request).await?, None),
             (1.., false) => (self.send(&mut request).await?, None),
             (0, false) => {
@@ -210,6 +230,10 @@ impl Link {
             if kind != Begin::Snapshot {
                 self.before_write(turn).await?;
             }
+            if kind == Begin::Unenforced {
+                self.unenforced = true;
+                self.execute("PRAGMA foreign_keys = OFF".into(), turn).await?;
+            }
             self.outermost = kind;
         }
         let begun = self.control(&sql, turn).await;
@@ -240,16 +264,8 @@ impl Link {
     }
 
     async fn commit_outermost(&mut self, turn: &Turn) -> Result<()> {
-        let source = self.source.clone();
-        let setup = source.setup.get().filter(|_| self.outermost != Begin::Snapshot);
-        for rule in setup.iter().flat_map(|setup| &setup.rules) {
-            let mut request = Request::read(rule.statement.clone(), Reader::new(|_| Ok(())));
-            self.send(&mut request).await?;
-            if let Some(violation) =
-                rule.violation.as_ref().filter(|_| request.reader.is_some_and(|r| r.count > 0))
-            {
-                return Err(violation.clone());
-            }
+        if self.outermost != Begin::Snapshot {
+            self.check_rules().await?;
         }
         self.control("COMMIT", turn).await.map_err(|error| match error {
             Error::Connection { cause } if self.outermost != Begin::Snapshot => {
@@ -261,35 +277,14 @@ impl Link {
         Ok(())
     }
 
-    /// Says whether anything changed: a deferral that was on already is left to its owner.
-    pub(super) async fn defer_foreign_keys(&mut self, defer: bool, turn: &Turn) -> Result<bool> {
-        if self.backend() == Backend::Postgres {
-            if defer && self.deferred_at.is_some() {
-                return Ok(false);
-            }
-            self.deferred_at = defer.then_some(self.depth);
-            let timing = if defer { "DEFERRED" } else { "IMMEDIATE" };
-            let each = format!(
-                "SELECT format('SET CONSTRAINTS %I {timing}', conname) FROM pg_constraint \
-                 WHERE contype = 'f' AND condeferrable AND NOT condeferred AND connamespace = current_schema()::regnamespace"
-            );
-            return self
-                .send(&mut Request::plain(Statement::once(postgres::for_each(&each), Vec::new())))
-                .await
-                .map(|_| true);
-        }
-        if defer && self.integer("PRAGMA defer_foreign_keys").await != Some(0) {
-            return Ok(false);
-        }
-        self.deferred_at = defer.then_some(self.depth);
-        self.set_pragma(format!("PRAGMA defer_foreign_keys = {defer}"), turn).await.map(|()| true)
-    }
-
     pub(super) async fn before_write(&mut self, turn: &Turn) -> Result<()> {
         if !lock(&self.issued).is_empty() {
             Box::pin(self.spend_owed_keys(turn)).await;
         }
         self.begin_reporting(turn).await;
+        if self.captures_rows() {
+            Box::pin(self.follow_schema(turn)).await?;
+        }
         let Some(flusher) = self.source.flusher.get() else { return Ok(()) };
         flusher.healthy()?;
         let crowded = (turn.others_wait() || flusher.is_behind()) && (self.sharing || flusher.ready().await);
@@ -304,7 +299,7 @@ impl Link {
         let level = if sharing || !self.source.options.sync_each_commit { "NORMAL" } else { "FULL" };
         // Until SQLite has confirmed a full sync, assume that it does none.
         self.sharing |= sharing;
-        self.set_pragma(format!("PRAGMA synchronous = {level}"), turn).await?;
+        self.execute(format!("PRAGMA synchronous = {level}"), turn).await?;
         self.sharing = sharing;
         Ok(())
     }
@@ -319,7 +314,7 @@ impl Link {
         self.send_patiently(&mut Request::control(sql), turn).await.map(drop)
     }
 
-    async fn set_pragma(&mut self, sql: String, turn: &Turn) -> Result<()> {
+    pub(super) async fn execute(&mut self, sql: String, turn: &Turn) -> Result<()> {
         self.send_patiently(&mut Request::plain(Statement::once(sql, Vec::new())), turn).await.map(drop)
     }
 

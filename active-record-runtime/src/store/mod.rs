@@ -6,6 +6,7 @@
 mod backup;
 mod capture;
 mod connection;
+mod constraints;
 mod convoy;
 mod detach;
 mod flush;
@@ -19,6 +20,7 @@ mod reader;
 mod reporting;
 mod request;
 mod rollback;
+mod row_capture;
 mod seat;
 pub(crate) mod sqlite;
 mod trace;
@@ -30,7 +32,8 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-pub(crate) use capture::{Attribution, RowChange, UndoRole};
+pub(crate) use capture::{Attribution, RowChange, Shape, UndoRole};
+pub(crate) use detach::run_to_end;
 use flush::Flusher;
 use gate::Gate;
 pub(crate) use gate::Origin;
@@ -195,11 +198,6 @@ impl Store {
 
     pub(crate) fn vault(&self) -> &Arc<Vault> {
         &self.vault
-    }
-
-    /// The models of every version that the store was opened for.
-    pub(crate) fn models(&self) -> &Schema {
-        &self.source.schema
     }
 
     /// A number that changes when another connection commits, and not when this store does.

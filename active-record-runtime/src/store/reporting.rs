@@ -20,13 +20,15 @@ pub(super) struct Reporting {
     watched: usize,
     /// Those that could take none, such as views. Any commit may have changed them.
     blind: Vec<&'static Table>,
+    /// The version of the schema that rows are captured for, and whether that was found outside a transaction.
+    pub(super) captured_for: Option<(i64, bool)>,
     /// The author that PostgreSQL has been told of, and at what depth.
     announced: Option<(Option<Arc<str>>, usize)>,
 }
 
 impl Reporting {
     pub(super) fn forget_triggers(&mut self) {
-        (self.watched, self.blind) = (0, Vec::new());
+        (self.watched, self.blind, self.captured_for) = (0, Vec::new(), None);
     }
 }
 
@@ -81,6 +83,7 @@ impl Link {
     }
 
     pub(super) fn forget_rows_above(&mut self, depth: usize) {
+        self.reporting.captured_for.take_if(|(_, lasting)| !*lasting);
         self.reporting.announced.take_if(|(_, at)| *at > depth);
         self.reporting
             .marks

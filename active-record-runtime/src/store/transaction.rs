@@ -20,6 +20,8 @@ pub(crate) enum Begin {
     Call,
     /// As `Call`, for one that locks the rows it depends on. On PostgreSQL these run in parallel.
     Parallel,
+    /// As `Call`, with SQLite's foreign keys off: it neither checks them nor runs their actions.
+    Unenforced,
     /// Around the program's own code.
     Block,
 }
@@ -104,12 +106,12 @@ impl Transaction {
         let mut link = last_turn.claim().await?;
         let (Some(seat), scope) = (self.end(), self.scope.clone()) else { return Ok(()) };
         run_to_end(None, async move {
+            let deferred = std::mem::take(&mut *lock(&scope.after_commit));
             if let Err(error) = link.settle(scope.depth, &seat.turn).await {
                 link.roll_back_to(seat.depth(), &seat.turn).await;
                 return Err(error);
             }
             let ticket = link.commit(&seat.turn).await?;
-            let deferred = std::mem::take(&mut *lock(&scope.after_commit));
             if let Some(parent) = &scope.parent {
                 parent.changed.fetch_or(scope.has_changes(), Ordering::Relaxed);
                 lock(&parent.after_commit).extend(deferred);
@@ -123,9 +125,16 @@ impl Transaction {
     }
 
     pub(crate) async fn roll_back(mut self) {
-        if let Some(seat) = self.end() {
+        if let Some(seat) = self.abandon() {
             run_to_end(None, undo(seat)).await;
         }
+    }
+
+    /// The work for after the commit goes now, though a context may keep the scope for longer.
+    fn abandon(&mut self) -> Option<Seat> {
+        let seat = self.end()?;
+        lock(&self.scope.after_commit).clear();
+        Some(seat)
     }
 
     fn end(&mut self) -> Option<Seat> {
@@ -144,7 +153,7 @@ async fn undo(seat: Seat) {
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        if let Some(seat) = self.end() {
+        if let Some(seat) = self.abandon() {
             spawn(undo(seat));
         }
     }

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use futures_util::future::BoxFuture;
 
-use super::rows::{self, DeferredParents};
-use super::{Mode, graph, keys, stamps};
+use super::trash::{self, Followers};
+use super::{DeferredParents, Mode, graph, keys, rows, stamps, stored};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::model::{AnyRecord, fields_of};
 use crate::schema::{Column, Role, Table};
-use crate::sql::{Backend, Expr, OnConflict, Select};
+use crate::sql::{Backend, Expr};
 use crate::value::{KeyValue, Value};
 
 /// How many records are prepared before other tasks get a turn.
@@ -23,12 +23,24 @@ pub(crate) struct Written {
     pub(super) values: Vec<Value>,
     /// Each record that a later one with the same key replaced, and that later one.
     replaced: Vec<(usize, usize)>,
-    pub(super) children: Vec<graph::Children>,
+    /// Each record that left its stored row as it was, and that row.
+    kept: Vec<(usize, Vec<Value>)>,
+    /// What must follow these records out of the trash.
+    followers: Vec<Followers>,
+    /// The same for each batch of the records that were added to them, at any depth.
+    pub(super) added: Vec<Self>,
 }
 
 impl Written {
     pub(super) fn new(columns: Vec<&'static Column>, values: Vec<Value>) -> Self {
-        Self { columns, values, replaced: Vec::new(), children: Vec::new() }
+        Self {
+            columns,
+            values,
+            replaced: Vec::new(),
+            kept: Vec::new(),
+            followers: Vec::new(),
+            added: Vec::new(),
+        }
     }
 
     pub(super) fn of(&self, index: usize) -> &[Value] {
@@ -50,8 +62,8 @@ impl Written {
             .try_for_each(|(column, value)| record.set(column, value.clone()))
     }
 
-    pub(super) fn announce(&self, cx: &ModelContext, index: usize, record: &dyn AnyRecord) -> Result<()> {
-        if let Some(mut witness) = record.witness() {
+    pub(super) fn announce(&self, cx: &ModelContext, index: usize, record: &mut dyn AnyRecord) -> Result<()> {
+        if let Some(mut witness) = graph::witness(record) {
             self.fill(index, &mut *witness)?;
             cx.after_commit(Box::new(move || witness.did_save()));
         }
@@ -60,9 +72,18 @@ impl Written {
 
     /// `cx` is the caller's context, whose transaction may yet roll back.
     pub(crate) fn apply(&self, cx: &ModelContext, records: &mut [&mut dyn AnyRecord]) -> Result<()> {
-        let Some(table) = records.first().map(|record| record.table()) else { return Ok(()) };
+        self.apply_own(cx, records)?;
+        graph::apply(cx, records, &self.added)
+    }
+
+    /// As [`Self::apply`], leaving out the added records.
+    pub(super) fn apply_own(&self, cx: &ModelContext, records: &mut [&mut dyn AnyRecord]) -> Result<()> {
+        let table = records[0].table();
         for (index, record) in records.iter_mut().enumerate() {
             self.fill(index, *record)?;
+        }
+        for (index, row) in &self.kept {
+            records[*index].swap_stored(&mut *table.record_from(row.clone())?);
         }
         for &(earlier, later) in &self.replaced {
             let mut copy = table.record_from(fields_of(records[later])?)?;
@@ -71,7 +92,7 @@ impl Written {
         if let Some(highest) = self.highest_key() {
             cx.note_issued(table, highest);
         }
-        graph::apply(cx, records, &self.children)
+        Ok(())
     }
 
     fn highest_key(&self) -> Option<i64> {
@@ -108,55 +129,108 @@ pub(crate) fn write_batch<'a>(
     mode: Mode,
 ) -> BoxFuture<'a, Result<Written>> {
     Box::pin(async move {
-        let Some(table) = records.first().map(|record| record.table()) else {
+        if records.is_empty() {
             return Ok(Written::new(Vec::new(), Vec::new()));
-        };
-        cx.schema().require(table)?;
-        let mut written = Written::new(stamps::managed(table), Vec::new());
-        let mut keys = Vec::new();
-        for (index, record) in records.iter_mut().enumerate() {
-            let mut prepare = || {
-                record.prepare()?;
-                for column in &written.columns {
-                    written.values.push(record.get(column)?);
-                }
-                if mode != Mode::Insert {
-                    keys.push(
-                        table.primary_key().map(|column| record.get(column)).collect::<Result<KeyValue>>()?,
-                    );
-                }
-                Ok(())
-            };
-            prepare().map_err(|error: Error| error.at(index))?;
-            if index % RECORDS_PER_YIELD == RECORDS_PER_YIELD - 1 {
-                tokio::task::yield_now().await;
-            }
         }
-        let winners = choose_winners(&keys, records.len(), &mut written.replaced);
-        resolve_managed(cx, table, &keys, &winners, &mut written, mode).await?;
-        assign_keys(cx, table, &mut written).await?;
-
-        let overwrite =
-            table.columns.iter().filter(|column| !column.is_key() && column.role != Role::CreatedAt);
-        let on_conflict = match mode {
-            Mode::Insert => OnConflict::Fail,
-            _ => OnConflict::Update(overwrite.map(|column| (column, Expr::Proposed(column))).collect()),
-        };
-        let shared: Vec<&dyn AnyRecord> = records.iter().map(|record| &**record).collect();
-        let deferred = DeferredParents::begin(cx, table, winners.len()).await?;
-        let mut sent = rows::insert(cx, &shared, &winners, &written, &on_conflict).await;
-        if let (Ok(()), Some(deferred)) = (&sent, deferred) {
-            sent = deferred.check(cx).await;
+        let mut written = write_rows(cx, records, mode, None).await?;
+        written.added = graph::write_added(cx, records, &written, mode).await?;
+        // Last, so that the added records meet the versions that they were read with.
+        for followers in written.added.iter().chain([&written]).flat_map(|written| &written.followers) {
+            followers.follow(cx).await?;
         }
-        if let Err(error) = sent {
-            return Err(rows::name_missing_parent(cx, &shared, error).await);
-        }
-        for &index in winners.iter().filter(|_| table.has_hooks()) {
-            written.announce(cx, index, shared[index])?;
-        }
-        written.children = graph::write_added(cx, records, &written, mode).await?;
         Ok(written)
     })
+}
+
+/// Writes the records' own rows. `parent` is the column that their owner has set.
+pub(super) async fn write_rows(
+    cx: &ModelContext,
+    records: &mut [&mut dyn AnyRecord],
+    mode: Mode,
+    parent: Option<&Column>,
+) -> Result<Written> {
+    let table = records[0].table();
+    cx.schema().require(table)?;
+    let (mut written, mut filled) = (Written::new(stamps::managed(table), Vec::new()), Vec::new());
+    if mode == Mode::UpsertJson {
+        stored::fill_skipped(cx, records, parent, &mut filled).await?;
+    }
+    let keys = prepare(records, mode, &mut written).await?;
+    if mode == Mode::UpsertJson && table.has_hooks() {
+        // `will_save` may have changed a key.
+        stored::fill_skipped(cx, records, parent, &mut filled).await?;
+    }
+    let mut winners = choose_winners(&keys, records.len(), &mut written.replaced);
+    if mode == Mode::InsertOrKeep {
+        winners = keep_stored(cx, records, &keys, winners, &mut written).await?;
+    }
+    resolve_managed(cx, table, &keys, &winners, &mut written, mode).await?;
+    assign_keys(cx, table, &mut written).await?;
+
+    let shared: Vec<&dyn AnyRecord> = records.iter().map(|record| &**record).collect();
+    let deferred = DeferredParents::of_batch(cx, table, winners.len()).await?;
+    let mut sent = rows::insert(cx, &shared, &winners, &written, mode == Mode::Save || mode.upserts()).await;
+    if let (Ok(()), Some(deferred)) = (&sent, deferred) {
+        sent = deferred.check(cx).await;
+    }
+    if let Err(error) = sent {
+        return Err(rows::name_missing_parent(cx, &shared, error).await);
+    }
+    for &index in winners.iter().filter(|_| table.has_hooks()) {
+        written.announce(cx, index, records[index])?;
+    }
+    Ok(written)
+}
+
+/// Runs hooks and validation, and notes the managed values. Gives the keys, unless it only inserts.
+async fn prepare(
+    records: &mut [&mut dyn AnyRecord],
+    mode: Mode,
+    written: &mut Written,
+) -> Result<Vec<KeyValue>> {
+    let (table, mut keys) = (records[0].table(), Vec::new());
+    for (index, record) in records.iter_mut().enumerate() {
+        let mut prepare = || {
+            record.prepare()?;
+            for column in &written.columns {
+                written.values.push(record.get(column)?);
+            }
+            if mode != Mode::Insert {
+                keys.push(
+                    table.primary_key().map(|column| record.get(column)).collect::<Result<KeyValue>>()?,
+                );
+            }
+            Ok(())
+        };
+        prepare().map_err(|error: Error| error.at(index))?;
+        if index % RECORDS_PER_YIELD == RECORDS_PER_YIELD - 1 {
+            tokio::task::yield_now().await;
+        }
+    }
+    Ok(keys)
+}
+
+/// Notes the rows of the records that are stored already, and gives the other `winners`.
+async fn keep_stored(
+    cx: &ModelContext,
+    records: &mut [&mut dyn AnyRecord],
+    keys: &[KeyValue],
+    mut winners: Vec<usize>,
+    written: &mut Written,
+) -> Result<Vec<usize>> {
+    let table = records[0].table();
+    let rows = stored::by_key(cx, table, keys, table.columns.iter().map(Expr::Column)).await?;
+    for (index, key) in keys.iter().enumerate() {
+        let Some(row) = rows.get(key) else { continue };
+        // What is nested in it would be added to the stored record.
+        if graph::has_added(records[index]) {
+            let fields = table.primary_key().map(|column| column.field).collect();
+            return Err(Error::Unique { model: table.model, fields, index: Some(index) });
+        }
+        written.kept.push((index, row.clone()));
+    }
+    winners.retain(|&index| !rows.contains_key(&keys[index]));
+    Ok(winners)
 }
 
 /// The records to write: all but those that a later one with the same key replaces.
@@ -192,24 +266,11 @@ async fn resolve_managed(
     if written.columns.iter().all(|column| column.is_key()) {
         return Ok(());
     }
-    let (now, width, key_width) =
-        (stamps::now(cx, table)?, written.columns.len(), table.primary_key().count());
+    let (now, width, mut leaving_trash) = (stamps::now(cx, table)?, written.columns.len(), Vec::new());
     for chunk in winners.chunks(RECORDS_PER_YIELD) {
-        let known: Vec<_> = chunk
-            .iter()
-            .filter_map(|&index| keys.get(index))
-            .filter(|key| !key.parts()[0].is_null())
-            .collect();
-        let mut stored = HashMap::new();
-        if !known.is_empty() {
-            let outputs =
-                table.primary_key().chain(written.columns.iter().copied()).map(Expr::Column).collect();
-            for mut row in
-                cx.values::<Vec<Value>>(Select::new(table, outputs, Expr::keys(table, known))).await?
-            {
-                stored.insert(row.drain(..key_width).collect::<KeyValue>(), row);
-            }
-        }
+        let known: Vec<_> = chunk.iter().filter_map(|&index| keys.get(index)).collect();
+        let outputs: Vec<_> = written.columns.iter().copied().map(Expr::Column).collect();
+        let stored = stored::by_key(cx, table, known, outputs).await?;
         for &index in chunk {
             let row = keys.get(index).and_then(|key| stored.get(key));
             for (at, column) in written.columns.iter().enumerate() {
@@ -217,9 +278,16 @@ async fn resolve_managed(
                 let resolved =
                     stamps::resolve(column, std::mem::take(value), row.map(|row| &row[at]), &now, mode);
                 *value = resolved.map_err(|error| error.at(index))?;
+                if let (Role::DeletedAt, Some(row)) = (column.role, row)
+                    && !row[at].is_null()
+                    && row[at] != *value
+                {
+                    leaving_trash.push((&keys[index], row[at].clone(), value.clone()));
+                }
             }
         }
     }
+    written.followers = trash::followers(cx, table, leaving_trash, keys).await?;
     Ok(())
 }
 

@@ -3,7 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use super::reach::{Among, Reach, referring};
-use super::{stamps, trash};
+use super::{order, stamps, trash};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::model::{AnyRecord, key_of};
@@ -13,7 +13,7 @@ use crate::value::Value;
 
 /// Whether deleting a row of `table` involves nothing but that row.
 pub(super) fn stands_alone(cx: &ModelContext, table: &'static Table) -> bool {
-    !table.has_hooks() && cx.schema().referrers(table).next().is_none()
+    !table.has_hooks() && cx.schema().referrers(table).next().is_none() && !cx.tracks(table)
 }
 
 /// Soft where the model is.
@@ -92,50 +92,15 @@ async fn destroy(
     let reach = Reach::walk(cx, table, filter, &Among::All).await?;
     reach.check_denials(cx, false).await?;
     reach.run_hooks(cx, own).await?;
-
-    let mut order = Vec::new();
-    reach.tables.iter().for_each(|(table, _)| children_first(cx, &reach, table, &mut Vec::new(), &mut order));
-    for (position, &parent) in order.iter().enumerate() {
-        for key in cx.schema().referrers(parent) {
-            let (child, column) = (key.child, key.column);
-            let referrers = || referring(column, reach.keys(parent).into_iter().flatten());
-            if key.rule == DeleteRule::Nullify {
-                let set = stamps::touching(
-                    child,
-                    vec![(column, Expr::Value(Value::Null))],
-                    &stamps::now(cx, child)?,
-                );
-                cx.change(Command::Update(child, set, referrers())).await?;
-            } else if order[position..].contains(&child) {
-                // Rows that go at the same time or later are part of a cycle. Cutting it spares
-                // SQLite a cascade that could run deeper than it allows.
-                let cut = match column.nullable {
-                    true => Expr::Value(Value::Null),
-                    false if child == parent && key.rule == DeleteRule::Cascade => {
-                        Expr::Column(child.sole_key())
-                    }
-                    false => continue,
-                };
-                cx.change(Command::Update(child, vec![(column, cut)], reach.within(child))).await?;
-            }
+    reach.drop_tracked_edits(cx);
+    for (parent, keys) in &reach.tables {
+        for key in cx.schema().referrers(parent).filter(|key| key.rule == DeleteRule::Nullify) {
+            let cleared = vec![(key.column, Expr::Value(Value::Null))];
+            let set = stamps::touching(key.child, cleared, &stamps::now(cx, key.child)?);
+            let survivors = referring(key.column, keys).and(reach.within(key.child).negated());
+            cx.change(Command::Update(key.child, set, survivors)).await?;
         }
-        cx.change(Command::Delete(parent, reach.within(parent))).await?;
     }
+    order::delete_reached(cx, &reach).await?;
     Ok(reach.roots)
-}
-
-/// Appends `table` to `order`, after the reached tables that refer to it.
-fn children_first(
-    cx: &ModelContext,
-    reach: &Reach,
-    table: &'static Table,
-    path: &mut Vec<&'static Table>,
-    order: &mut Vec<&'static Table>,
-) {
-    if reach.keys(table).is_none() || path.contains(&table) || order.contains(&table) {
-        return;
-    }
-    path.push(table);
-    cx.schema().referrers(table).for_each(|key| children_first(cx, reach, key.child, path, order));
-    order.extend(path.pop());
 }

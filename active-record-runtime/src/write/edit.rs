@@ -3,6 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use super::batch::Written;
+use super::rows::Rows;
 use super::{Mode, graph, rows, stamps};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
@@ -15,10 +16,30 @@ use crate::value::{KeyValue, Value};
 /// How many records `update_all` holds at a time.
 const PAGE: usize = 2048;
 
-pub(crate) type Change<'a> = Box<dyn FnMut(&mut dyn AnyRecord) -> Result<()> + Send + 'a>;
+/// Changes records that have just been read.
+pub(crate) trait Editor: Send {
+    fn change(&mut self, record: &mut dyn AnyRecord) -> Result<()>;
+
+    /// Runs `hooks` on the record, with the transient fields of the program's own value if it has one.
+    fn lend_transient(
+        &mut self,
+        record: &mut dyn AnyRecord,
+        hooks: &mut dyn FnMut(&mut dyn AnyRecord) -> Result<()>,
+    ) -> Result<()> {
+        hooks(record)
+    }
+}
+
+impl<F: FnMut(&mut dyn AnyRecord) -> Result<()> + Send> Editor for F {
+    fn change(&mut self, record: &mut dyn AnyRecord) -> Result<()> {
+        self(record)
+    }
+}
+
+type Change<'a> = Box<dyn Editor + 'a>;
 
 pub(crate) fn typed<'a, M: Record>(mut change: impl FnMut(&mut M) + Send + 'a) -> Change<'a> {
-    Box::new(move |record| {
+    Box::new(move |record: &mut dyn AnyRecord| {
         record.downcast_mut().into_iter().for_each(&mut change);
         Ok(())
     })
@@ -70,7 +91,7 @@ pub(crate) fn update_one<'a>(
             let mut stored = fetch(&atomic, table, Expr::key(table, &key), true).await?;
             reloaded.record.swap_stored(&mut *stored);
             reloaded.before = Some(stored);
-            edit(&atomic, &mut [&mut *reloaded.record], &mut change).await
+            edit(&atomic, &mut [&mut *reloaded.record], &mut *change).await
         };
         let edited = edited.await.map_err(|error| error.reindexed(|_| None));
         let (written, _) = atomic.finish(edited).await?;
@@ -89,7 +110,7 @@ pub(crate) async fn patch_one(
     let atomic = cx.atomic_or_parallel(true, "patch", table.model).await?;
     let edited = async {
         let mut record = fetch(&atomic, table, filter, true).await?;
-        let (written, _) = edit(&atomic, &mut [&mut *record], &mut change).await?;
+        let (written, _) = edit(&atomic, &mut [&mut *record], &mut *change).await?;
         Ok((record, written))
     };
     let edited = edited.await.map_err(|error: Error| error.reindexed(|_| None));
@@ -103,15 +124,14 @@ pub(crate) async fn update_keys(
     cx: &ModelContext,
     table: &'static Table,
     keys: &[KeyValue],
-    mut change: Change<'_>,
+    change: &mut dyn Editor,
 ) -> Result<Vec<Box<dyn AnyRecord>>> {
     let mut stored = cx.records(Select::rows(table, Expr::keys(table, keys))).await?;
     if stored.len() < keys.len() {
         return Err(Error::NotFound { model: table.model });
     }
     let mut records: Vec<_> = stored.iter_mut().map(|record| &mut **record).collect();
-    let (written, _) =
-        edit(cx, &mut records, &mut change).await.map_err(|error| error.reindexed(|_| None))?;
+    let (written, _) = edit(cx, &mut records, change).await.map_err(|error| error.reindexed(|_| None))?;
     written.apply(cx, &mut records).map(|()| stored)
 }
 
@@ -122,13 +142,13 @@ pub(crate) fn update_matching<'a>(
 ) -> BoxFuture<'a, Result<u64>> {
     Box::pin(async move {
         let atomic = cx.atomic("update_all", plan.table.model).await?;
-        let changed = edit_pages(&atomic, &plan, &mut change).await;
+        let changed = edit_pages(&atomic, &plan, &mut *change).await;
         atomic.finish(changed).await
     })
 }
 
 /// Pages by key, which no change can alter, so each match is met exactly once.
-async fn edit_pages(cx: &ModelContext, plan: &Plan, change: &mut Change<'_>) -> Result<u64> {
+async fn edit_pages(cx: &ModelContext, plan: &Plan, change: &mut dyn Editor) -> Result<u64> {
     let (table, selection) = (plan.table, plan.selection());
     // Where a row's match depends on other rows, the matches are fixed before any is changed.
     let fixed = match selection.any(&mut |expr| expr.subquery().is_some()) {
@@ -168,7 +188,7 @@ async fn edit_pages(cx: &ModelContext, plan: &Plan, change: &mut Change<'_>) -> 
 async fn edit(
     cx: &ModelContext,
     records: &mut [&mut dyn AnyRecord],
-    change: &mut Change<'_>,
+    change: &mut dyn Editor,
 ) -> Result<(Written, u64)> {
     let table = records[0].table();
     let now = stamps::now(cx, table)?;
@@ -197,12 +217,17 @@ async fn edit(
             values.map(|(index, at)| rows[index][at].clone()).collect(),
         ))
     };
-    if let Err(error) = rows::send(cx, &chosen, sent.len(), &command).await {
+    let value = |index: usize, column: &Column| Ok(rows[index][column.position].clone());
+    if let Err(error) =
+        Rows::new(table, columns.clone(), &value, &command).send(cx, &chosen, sent.len()).await
+    {
         let shared: Vec<&dyn AnyRecord> = records.iter().map(|record| &**record).collect();
         return Err(rows::name_missing_parent(cx, &shared, error).await);
     }
-    chosen.iter().try_for_each(|&index| written.announce(cx, index, records[index]))?;
-    written.children = graph::write_added(cx, records, &written, Mode::Save).await?;
+    for &index in chosen.iter().filter(|_| table.has_hooks()) {
+        change.lend_transient(records[index], &mut |record| written.announce(cx, index, record))?;
+    }
+    written.added = graph::write_added(cx, records, &written, Mode::Save).await?;
     Ok((written, chosen.len() as u64))
 }
 
@@ -211,15 +236,15 @@ fn edit_one(
     record: &mut dyn AnyRecord,
     before: &[Value],
     now: &Value,
-    change: &mut Change<'_>,
+    change: &mut dyn Editor,
 ) -> Result<Vec<Value>> {
-    change(record)?;
+    change.change(record)?;
     let table = record.table();
     let unchanged = |column: &Column| record.get(column).is_ok_and(|value| value == before[column.position]);
     if table.columns.iter().all(unchanged) {
         return Ok(before.to_vec());
     }
-    record.prepare()?;
+    change.lend_transient(record, &mut |record| record.prepare())?;
     let mut after = fields_of(record)?;
     if after == before {
         return Ok(after);

@@ -1,103 +1,211 @@
 //! Stores the records that were added to a parent's relationships, along with the parent.
+//!
+//! They are taken out of their owners a level at a time, so that no depth needs recursion.
 
 use super::Mode;
-use super::batch::{Written, write_batch};
+use super::batch::{Written, write_rows};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::AnyRecord;
 use crate::relation;
-use crate::schema::{Relationship, Route};
+use crate::schema::{Relationship, Role, Route};
+use crate::value::Value;
 
-/// What was written for the added records of one relationship.
-pub(super) struct Children(&'static Relationship, Written);
+/// A derived `Clone` recurses, so a record's copy for a hook leaves out added records that go deeper.
+const DEEPEST_CLONE: usize = 64;
+
+/// The records that were added to one relationship of some owners.
+struct Batch {
+    relationship: &'static Relationship,
+    /// The batch that holds the owners. `None` for the roots.
+    owners: Option<usize>,
+    /// For each record, the index of its owner.
+    owner_of: Vec<usize>,
+    records: Vec<Box<dyn AnyRecord>>,
+    /// Whether serde put them there, and not the program.
+    deserialised: bool,
+}
+
+/// Added records, out of their owners until this is dropped.
+struct Detached<'r, 'a> {
+    roots: &'r mut [&'a mut dyn AnyRecord],
+    /// Each comes after that of its owners.
+    batches: Vec<Batch>,
+    /// Whether they go back as stored.
+    stored: bool,
+}
+
+impl<'r, 'a> Detached<'r, 'a> {
+    fn new(roots: &'r mut [&'a mut dyn AnyRecord]) -> Self {
+        let mut detached = Self { roots, batches: Vec::new(), stored: false };
+        detached.take_from(None);
+        detached
+    }
+
+    fn records(&mut self, batch: Option<usize>) -> Vec<&mut dyn AnyRecord> {
+        match batch {
+            Some(batch) => self.batches[batch].records.iter_mut().map(|record| &mut **record).collect(),
+            None => self.roots.iter_mut().map(|record| &mut **record).collect(),
+        }
+    }
+
+    /// Appends the batches of what was added to these records.
+    fn take_from(&mut self, owners: Option<usize>) {
+        let (mut records, mut found) = (self.records(owners), Vec::new());
+        for relationship in records.first().map_or(&[][..], |record| record.table().relationships) {
+            for deserialised in [true, false] {
+                let mut batch =
+                    Batch { relationship, owners, owner_of: Vec::new(), records: Vec::new(), deserialised };
+                for (index, owner) in records.iter_mut().enumerate() {
+                    if let Some(slot) = owner.slot(relationship.field) {
+                        batch.records.extend(slot.take_added(deserialised));
+                    }
+                    batch.owner_of.resize(batch.records.len(), index);
+                }
+                if !batch.records.is_empty() {
+                    found.push(batch);
+                }
+            }
+        }
+        self.batches.extend(found);
+    }
+
+    /// The root that a record of a batch descends from.
+    fn root_of(&self, batch: usize, mut index: usize) -> Option<usize> {
+        let mut next = Some(batch);
+        while let Some(batch) = next {
+            (index, next) = (*self.batches[batch].owner_of.get(index)?, self.batches[batch].owners);
+        }
+        Some(index)
+    }
+}
+
+impl Drop for Detached<'_, '_> {
+    fn drop(&mut self) {
+        while let Some(mut batch) = self.batches.pop() {
+            for record in batch.records.iter_mut().filter(|_| self.stored) {
+                settle(&mut **record);
+            }
+            let (mut owners, mut records) = (self.records(batch.owners), batch.records.into_iter());
+            for siblings in batch.owner_of.chunk_by(PartialEq::eq) {
+                let own = records.by_ref().take(siblings.len()).collect();
+                if let Some(slot) = owners[siblings[0]].slot(batch.relationship.field) {
+                    slot.put_back(own);
+                }
+            }
+        }
+        for root in self.roots.iter_mut().filter(|_| self.stored) {
+            settle(*root);
+        }
+    }
+}
 
 pub(crate) fn has_added(record: &mut dyn AnyRecord) -> bool {
-    let relationships = record.table().relationships;
-    relationships
-        .iter()
-        .any(|relationship| record.slot(relationship.field).is_some_and(|slot| !slot.added().is_empty()))
+    nests_deeper(record, 0)
 }
 
-/// The added records of all `owners`, and for each the index of its owner.
-fn added<'r>(
-    owners: &'r mut [&mut dyn AnyRecord],
-    relationship: &Relationship,
-) -> (Vec<usize>, Vec<&'r mut dyn AnyRecord>) {
-    let slots = owners
-        .iter_mut()
-        .enumerate()
-        .filter_map(|(index, owner)| Some((index, owner.slot(relationship.field)?)));
-    slots.flat_map(|(index, slot)| slot.added().into_iter().map(move |child| (index, child))).unzip()
+fn nests_deeper(record: &mut dyn AnyRecord, levels: usize) -> bool {
+    record.table().relationships.iter().any(|relationship| {
+        let added = record.slot(relationship.field).map(|slot| slot.added()).unwrap_or_default();
+        added.into_iter().any(|child| levels == 0 || nests_deeper(child, levels - 1))
+    })
 }
 
+/// A copy to run `did_save` on, if the model has hooks.
+pub(super) fn witness(record: &mut dyn AnyRecord) -> Option<Box<dyn AnyRecord>> {
+    if record.table().has_hooks() && nests_deeper(record, DEEPEST_CLONE) {
+        return Detached::new(&mut [record]).roots[0].witness();
+    }
+    record.witness()
+}
+
+/// Writes all that was added to `roots`, which have been written, and gives the outcome of each batch.
 pub(super) async fn write_added(
     cx: &ModelContext,
-    owners: &mut [&mut dyn AnyRecord],
-    written: &Written,
+    roots: &mut [&mut dyn AnyRecord],
+    of_roots: &Written,
     mode: Mode,
-) -> Result<Vec<Children>> {
-    let table = owners[0].table();
-    let mut all = Vec::new();
-    if !owners
-        .iter_mut()
-        .take(if table.relationships.is_empty() { 0 } else { usize::MAX })
-        .any(|owner| has_added(*owner))
-    {
+) -> Result<Vec<Written>> {
+    let mut all: Vec<Written> = Vec::new();
+    if roots[0].table().relationships.is_empty() {
         return Ok(all);
     }
-    let keys = owners.iter().enumerate().map(|(index, owner)| written.value(index, *owner, table.sole_key()));
-    let keys = keys.collect::<Result<Vec<_>>>()?;
-    // An added record may be one that is stored already and now moves to this parent.
-    let mode = if mode == Mode::Insert { Mode::Save } else { mode };
-    for relationship in table.relationships {
-        let (owner_of, mut children) = added(owners, relationship);
-        if children.is_empty() {
-            continue;
-        }
-        let route = relationship.route()?;
-        if let Route::Children(column) = route {
-            children
-                .iter_mut()
-                .zip(&owner_of)
-                .try_for_each(|(child, &owner)| child.set(column, keys[owner].clone()))?;
-        }
-        let stored = write_batch(cx, &mut children, mode).await;
-        let stored = stored
-            .map_err(|error| error.reindexed(|index| index.and_then(|child| owner_of.get(child).copied())))?;
-        if let Route::Link { .. } = route {
-            let target_key = relationship.target().sole_key();
-            let pair = |(index, child): (usize, &&mut dyn AnyRecord)| {
-                Ok((keys[owner_of[index]].clone(), stored.value(index, &**child, target_key)?))
-            };
-            let pairs = children.iter().enumerate().map(pair).collect::<Result<_>>()?;
-            relation::link_pairs(cx, relationship, pairs).await?;
-        }
-        all.push(Children(relationship, stored));
+    let unassigned = |root: &&mut dyn AnyRecord| {
+        root.table().with_role(Role::AssignedKey).is_some_and(|key| root.read(key.position).is_err())
+    };
+    let inserting = mode == Mode::Insert || mode == Mode::Save && roots.iter().all(unassigned);
+    let mut detached = Detached::new(roots);
+    while let Some(&Batch { relationship, owners, deserialised, .. }) = detached.batches.get(all.len()) {
+        let (number, route) = (all.len(), relationship.route()?);
+        let of_owners = owners.map_or(of_roots, |owners| &all[owners]);
+        let (owner_of, records) = (detached.batches[number].owner_of.clone(), detached.records(owners));
+        let key_of_owner =
+            |&owner: &usize| of_owners.value(owner, records[owner], relationship.owner().sole_key());
+        let keys = owner_of.iter().map(key_of_owner).collect::<Result<_>>()?;
+        let mode = match (mode, route) {
+            // Whoever wrote the input may have named any key.
+            (_, Route::Link { .. }) if inserting && deserialised => Mode::InsertOrKeep,
+            _ if inserting && deserialised => Mode::Insert,
+            // A record that the program added may be one that is stored, and now moves to this parent.
+            (Mode::Insert, _) => Mode::Save,
+            _ => mode,
+        };
+        let written = write_children(cx, relationship, keys, &mut detached.records(Some(number)), mode).await;
+        all.push(written.map_err(|error| error.reindexed(|index| detached.root_of(number, index?)))?);
+        detached.take_from(Some(number));
     }
     Ok(all)
 }
 
-pub(super) fn apply(
+/// `owners` has the key of each child's owner.
+async fn write_children(
     cx: &ModelContext,
-    owners: &mut [&mut dyn AnyRecord],
-    children: &[Children],
-) -> Result<()> {
-    for Children(relationship, written) in children {
-        written.apply(cx, &mut added(owners, relationship).1)?;
+    relationship: &'static Relationship,
+    owners: Vec<Value>,
+    children: &mut [&mut dyn AnyRecord],
+    mode: Mode,
+) -> Result<Written> {
+    if let Route::Children(column) = relationship.route()? {
+        for (child, owner) in children.iter_mut().zip(owners) {
+            child.set(column, owner)?;
+        }
+        return write_rows(cx, children, mode, Some(column)).await;
     }
-    owners.iter_mut().for_each(|owner| settle(*owner));
+    let (written, mut pairs) = (write_rows(cx, children, mode, None).await?, Vec::new());
+    for (index, owner) in owners.into_iter().enumerate() {
+        pairs.push((owner, written.value(index, children[index], relationship.target().sole_key())?));
+    }
+    relation::link_pairs(cx, relationship, pairs).await?;
+    Ok(written)
+}
+
+/// Gives the added records what [`write_added`] decided for them, and marks them as stored.
+pub(super) fn apply(cx: &ModelContext, roots: &mut [&mut dyn AnyRecord], batches: &[Written]) -> Result<()> {
+    if roots[0].table().relationships.is_empty() {
+        return Ok(());
+    }
+    let mut detached = Detached::new(roots);
+    for (number, written) in batches.iter().enumerate() {
+        written.apply_own(cx, &mut detached.records(Some(number)))?;
+        detached.take_from(Some(number));
+    }
+    detached.stored = true;
     Ok(())
 }
 
 /// Marks a record's added children as stored.
 pub(super) fn settle(record: &mut dyn AnyRecord) {
     for relationship in record.table().relationships {
-        record.slot(relationship.field).into_iter().for_each(|slot| slot.settle());
+        if let Some(slot) = record.slot(relationship.field) {
+            slot.settle();
+        }
     }
 }
 
 pub(crate) fn discard_added(record: &mut dyn AnyRecord) {
     for relationship in record.table().relationships {
-        record.slot(relationship.field).into_iter().for_each(|slot| slot.discard_added());
+        if let Some(slot) = record.slot(relationship.field) {
+            slot.discard_added();
+        }
     }
 }

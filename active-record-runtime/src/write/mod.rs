@@ -4,23 +4,30 @@
 //! its own commit, so a failed call leaves them as they were.
 
 mod batch;
+mod deferral;
 mod delete;
 mod edit;
 mod graph;
 pub(crate) mod keys;
+mod order;
 mod reach;
 mod rows;
 mod single;
 mod stamps;
+mod stored;
 mod trash;
+mod untangle;
 
 pub(crate) use batch::{store_all, write_batch};
+pub(crate) use deferral::DeferredParents;
 pub(crate) use delete::{delete_matching, delete_one, destroy_matching, destroy_one};
-pub(crate) use edit::{patch_one, reload, set_matching, typed, update_keys, update_matching, update_one};
+pub(crate) use edit::{
+    Editor, patch_one, reload, set_matching, typed, update_keys, update_matching, update_one,
+};
 pub(crate) use graph::{discard_added, has_added};
-pub(crate) use rows::{DeferredParents, rows_per_statement};
+pub(crate) use rows::rows_per_statement;
 pub(crate) use single::store_one;
-pub(crate) use stamps::{now, touching};
+pub(crate) use stamps::{next_version, now, touching};
 pub(crate) use trash::restore_one;
 
 /// What a write does when the record's key is taken.
@@ -32,4 +39,14 @@ pub(crate) enum Mode {
     Save,
     /// Replaces the row, `deleted_at` included. Version 0 matches any version.
     Upsert,
+    /// As `Upsert`, except that the fields that serde skips keep their stored values.
+    UpsertJson,
+    /// Leaves the row as it is, and gives the record its values.
+    InsertOrKeep,
+}
+
+impl Mode {
+    fn upserts(self) -> bool {
+        matches!(self, Self::Upsert | Self::UpsertJson)
+    }
 }

@@ -22,7 +22,7 @@ pub(super) enum Among {
 }
 
 impl Among {
-    fn condition(&self, table: &Table) -> Option<Expr> {
+    pub(super) fn condition(&self, table: &Table) -> Option<Expr> {
         match self {
             Self::All => Some(Expr::TRUE),
             Self::Live => Some(Expr::Column(table.with_role(Role::DeletedAt)?).null()),
@@ -124,6 +124,13 @@ impl Reach {
             }
         }
         Ok(())
+    }
+
+    /// A context doesn't go on to save its edits of a record that it has deleted.
+    pub(super) fn drop_tracked_edits(&self, cx: &ModelContext) {
+        for (table, keys) in &self.tables {
+            cx.drop_edits(table, keys);
+        }
     }
 
     /// Runs `will_delete` on each reached record and schedules its `did_delete`. The caller's own

@@ -1,12 +1,13 @@
 //! Sends rows in multi-row statements, and finds the record at fault when one is refused.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::batch::Written;
-use crate::context::ModelContext;
+use super::stored;
+use crate::context::{ModelContext, Prepared};
 use crate::error::{Error, Result};
 use crate::model::AnyRecord;
-use crate::schema::{DeleteRule, Table};
+use crate::schema::{Column, Role, Table};
 use crate::sql::{Backend, Command, Expr, Insert, OnConflict, Select};
 use crate::value::{KeyValue, Value};
 
@@ -17,14 +18,23 @@ pub(crate) fn rows_per_statement(width: usize) -> usize {
     (VALUES_PER_STATEMENT / width).max(1)
 }
 
+/// With `overwrite`, a row whose key is taken gets all but its `created_at` from the record.
 pub(super) async fn insert(
     cx: &ModelContext,
     records: &[&dyn AnyRecord],
     chosen: &[usize],
     written: &Written,
-    on_conflict: &OnConflict,
+    overwrite: bool,
 ) -> Result<()> {
     let table = records[0].table();
+    let replaced = |column: &&Column| overwrite && !column.is_key() && column.role != Role::CreatedAt;
+    let overwritten: Vec<_> = table.columns.iter().filter(replaced).collect();
+    let on_conflict = match overwrite {
+        true => {
+            OnConflict::Update(overwritten.iter().map(|&column| (column, Expr::Proposed(column))).collect())
+        }
+        false => OnConflict::Fail,
+    };
     let command = |indexes: &[usize]| {
         let mut values = Vec::with_capacity(indexes.len() * table.columns.len());
         for &index in indexes {
@@ -38,47 +48,110 @@ pub(super) async fn insert(
         }
         Ok(Command::Insert(Insert { table, values, on_conflict: on_conflict.clone(), returning: Vec::new() }))
     };
-    send(cx, chosen, table.columns.len(), &command).await
+    let value = |index, column: &Column| {
+        written.value(index, records[index], column).map_err(|error| error.at(index))
+    };
+    Rows::new(table, overwritten, &value, &command).send(cx, chosen, table.columns.len()).await
 }
 
-/// Runs `command` for each chunk of `chosen`, building the next while the database works on one.
-pub(super) async fn send(
-    cx: &ModelContext,
-    chosen: &[usize],
-    width: usize,
-    command: &(dyn Fn(&[usize]) -> Result<Command> + Sync),
-) -> Result<()> {
-    let mut chunks =
-        chosen.chunks(rows_per_statement(width) * if cx.backend() == Backend::Postgres { 5 } else { 1 });
-    let mut build = || {
-        chunks
-            .next()
-            .map(|chunk| (chunk, command(chunk).and_then(|command| cx.prepare(command)?.bound(cx.backend()))))
-    };
-    let mut next = build();
-    while let Some((chunk, prepared)) = next {
-        if let Err(error @ Error::Encode { index: None, .. }) = prepared {
-            let fails = |&&index: &&usize| command(&[index]).and_then(|command| cx.prepare(command)).is_err();
-            return Err(error.reindexed(|_| chunk.iter().find(fails).copied()));
-        }
-        let sent;
-        (sent, next) = futures_util::future::join(cx.send(prepared?), async { build() }).await;
-        match sent {
-            Err(error @ Error::Unique { .. }) => {
-                // The failed statement changed nothing, and the caller rolls these back.
-                for &index in chunk {
-                    match cx.change(command(&[index])?).await {
-                        Err(own @ Error::Unique { .. }) => return Err(own.at(index)),
-                        Ok(_) | Err(Error::ForeignKey { .. }) => {}
-                        Err(_) => break,
-                    }
-                }
-                return Err(error);
-            }
-            sent => sent.map(drop)?,
-        }
+type ValueOf<'r> = &'r (dyn Fn(usize, &Column) -> Result<Value> + Sync);
+type CommandFor<'r> = &'r (dyn Fn(&[usize]) -> Result<Command> + Sync);
+
+/// Records on their way into one table. They go by their index.
+pub(super) struct Rows<'r> {
+    pub(super) table: &'static Table,
+    /// The columns that a stored row takes from its record.
+    pub(super) overwritten: Vec<&'static Column>,
+    pub(super) value: ValueOf<'r>,
+    command: CommandFor<'r>,
+    /// For each record and each encrypted column in turn, the stored ciphertext if it still holds.
+    ciphertexts: HashMap<usize, Vec<Option<Value>>>,
+}
+
+impl<'r> Rows<'r> {
+    pub(super) fn new(
+        table: &'static Table,
+        overwritten: Vec<&'static Column>,
+        value: ValueOf<'r>,
+        command: CommandFor<'r>,
+    ) -> Self {
+        Self { table, overwritten, value, command, ciphertexts: HashMap::new() }
     }
-    Ok(())
+
+    pub(super) fn key(&self, index: usize) -> Result<KeyValue> {
+        self.table.primary_key().map(|column| (self.value)(index, column)).collect()
+    }
+
+    pub(super) fn prepare(&self, cx: &ModelContext, indexes: &[usize]) -> Result<Prepared> {
+        let kept = indexes.iter().filter_map(|index| self.ciphertexts.get(index)).flatten().cloned();
+        cx.prepare_with((self.command)(indexes)?, kept)
+    }
+
+    /// Sealing a value anew gives other bytes, which history, undo and sync would take for a change.
+    async fn find_ciphertexts(&mut self, cx: &ModelContext, chosen: &[usize]) -> Result<()> {
+        let columns: Vec<_> = self.overwritten.iter().copied().filter(|column| column.encrypted).collect();
+        if columns.is_empty() {
+            return Ok(());
+        }
+        let keys = chosen.iter().map(|&index| self.key(index)).collect::<Result<Vec<_>>>()?;
+        let outputs: Vec<_> = columns.iter().copied().map(Expr::Sealed).collect();
+        let mut rows = stored::by_key(cx, self.table, &keys, outputs).await?;
+        for (&index, key) in chosen.iter().zip(&keys) {
+            let (mut row, mut kept) = (rows.remove(key).into_iter().flatten(), Vec::new());
+            for column in &columns {
+                let (place, new) = ((self.table.name, column.name), (self.value)(index, column)?);
+                let holds = |sealed: &Value| {
+                    let old = cx.shared.store.options().keys.open(place, column.kind, sealed.clone());
+                    old.is_ok_and(|old| old.to_bytes() == new.to_bytes())
+                };
+                kept.push(row.next().filter(holds));
+            }
+            self.ciphertexts.insert(index, kept);
+        }
+        Ok(())
+    }
+
+    /// Runs a statement for each chunk of `chosen`, building the next while the database works on one.
+    pub(super) async fn send(mut self, cx: &ModelContext, chosen: &[usize], width: usize) -> Result<()> {
+        self.find_ciphertexts(cx, chosen).await?;
+        let mut chunks =
+            chosen.chunks(rows_per_statement(width) * if cx.backend() == Backend::Postgres { 5 } else { 1 });
+        let mut build = || {
+            chunks.next().map(|chunk| (chunk, self.prepare(cx, chunk).and_then(|it| it.bound(cx.backend()))))
+        };
+        let (mut next, mut tangled) = (build(), Vec::new());
+        while let Some((chunk, prepared)) = next {
+            if let Err(error @ Error::Encode { index: None, .. }) = prepared {
+                return Err(error.reindexed(|_| {
+                    chunk.iter().copied().find(|&index| self.prepare(cx, &[index]).is_err())
+                }));
+            }
+            let sent;
+            (sent, next) = futures_util::future::join(cx.send(prepared?), async { build() }).await;
+            match sent {
+                Err(error @ Error::Unique { .. }) if chosen.len() == 1 => return Err(error.at(chunk[0])),
+                Err(error @ Error::Unique { .. }) if self.overwritten.is_empty() => {
+                    return Err(self.find_duplicate(cx, chunk).await.unwrap_or(error));
+                }
+                // A later row may give up the value.
+                Err(Error::Unique { .. }) => tangled.extend(chunk),
+                sent => _ = sent?,
+            }
+        }
+        if tangled.is_empty() { Ok(()) } else { self.untangle(cx, tangled).await }
+    }
+
+    /// The failed statement changed nothing, and the caller rolls these back.
+    async fn find_duplicate(&self, cx: &ModelContext, chunk: &[usize]) -> Option<Error> {
+        for &index in chunk {
+            match cx.send(self.prepare(cx, &[index]).ok()?).await {
+                Err(own @ Error::Unique { .. }) => return Some(own.at(index)),
+                Ok(_) | Err(Error::ForeignKey { .. }) => {}
+                Err(_) => break,
+            }
+        }
+        None
+    }
 }
 
 /// SQLite doesn't say which foreign key failed, so this looks for the first record whose parent
@@ -110,35 +183,4 @@ pub(super) async fn name_missing_parent(
         .into_iter()
         .min_by_key(|(index, _)| *index)
         .map_or(error, |(index, column)| column.missing_parent().at(index))
-}
-
-/// Lets a record refer to one of its own model that comes later in the same call, however many
-/// statements lie between them.
-pub(crate) struct DeferredParents(&'static Table);
-
-impl DeferredParents {
-    /// `None` when there is nothing to defer. A rollback ends the deferral.
-    pub(crate) async fn begin(cx: &ModelContext, table: &'static Table, rows: usize) -> Result<Option<Self>> {
-        let needed = rows > rows_per_statement(table.columns.len())
-            && table.parents().any(|(_, parent)| parent == table);
-        Ok((needed && cx.defer_foreign_keys(true).await?).then_some(Self(table)))
-    }
-
-    /// SQLite forgets its pending violations when the deferral ends, so they are looked for here.
-    pub(crate) async fn check(self, cx: &ModelContext) -> Result<()> {
-        for key in
-            cx.schema().foreign_keys().filter(|key| key.child == self.0 && key.rule != DeleteRule::NoAction)
-        {
-            let own = Expr::Column(key.column);
-            let parent = Select::new(
-                key.parent,
-                Vec::new(),
-                Expr::Column(key.parent.sole_key()).equals(own.clone().outer()),
-            );
-            if cx.any(self.0, own.null().or(Expr::Exists(Box::new(parent))).negated()).await? {
-                return Err(key.column.missing_parent());
-            }
-        }
-        cx.defer_foreign_keys(false).await.map(drop)
-    }
 }

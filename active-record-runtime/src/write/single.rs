@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
-use super::{Mode, batch, graph, rows, stamps};
+use super::{Mode, batch, graph, rows, stamps, stored, trash};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::{AnyRecord, fields_of};
@@ -22,7 +22,17 @@ pub(crate) fn store_one<'a>(
         let given = table.with_role(Role::AssignedKey).and_then(|key| record.read(key.position).ok());
         let raises_sequence =
             matches!(given, Some(Value::Integer(key)) if !cx.shared.store.is_spent(table, key));
-        if checks_version || raises_sequence || table.has_hooks() || graph::has_added(record) {
+        let is_new = mode == Mode::Insert || given.is_none() && table.with_role(Role::AssignedKey).is_some();
+        let reads_stored_row = !is_new
+            && (table.columns.iter().any(|column| column.encrypted)
+                || mode.upserts() && trash::has_followers(cx, table)
+                || mode == Mode::UpsertJson && stored::skipped(table).next().is_some());
+        if checks_version
+            || reads_stored_row
+            || raises_sequence
+            || table.has_hooks()
+            || graph::has_added(record)
+        {
             return batch::store_all(cx, vec![record], mode).await.map_err(|error| error.reindexed(|_| None));
         }
         record.prepare()?;
@@ -36,7 +46,7 @@ pub(crate) fn store_one<'a>(
         let unassigned = table.with_role(Role::AssignedKey).is_some_and(|key| values[key.position].is_null());
         let overwrite = table.columns.iter().filter_map(|column| match column.role {
             Role::Data => Some((column, Expr::Proposed(column))),
-            Role::DeletedAt if mode == Mode::Upsert => Some((column, Expr::Proposed(column))),
+            Role::DeletedAt if mode.upserts() => Some((column, Expr::Proposed(column))),
             Role::UpdatedAt => Some((column, Expr::Value(now.clone()))),
             _ => None,
         });

@@ -55,17 +55,17 @@ pub(super) fn resolve(
     Ok(match (column.role, stored) {
         (Role::Version, None) if mode == Mode::Save && !unversioned => return Err(column.stale()),
         (_, None) => for_new_row(column, given, now),
-        (Role::Version, Some(stored)) if *stored == given || unversioned && mode == Mode::Upsert => {
+        (Role::Version, Some(stored)) if *stored == given || unversioned && mode.upserts() => {
             next_version(column, stored)?
         }
         (Role::Version, _) => return Err(column.stale()),
         (Role::UpdatedAt, _) => now.clone(),
-        (Role::DeletedAt, _) if mode == Mode::Upsert => given,
+        (Role::DeletedAt, _) if mode.upserts() => given,
         (_, Some(stored)) => stored.clone(),
     })
 }
 
-pub(super) fn next_version(column: &Column, stored: &Value) -> Result<Value> {
+pub(crate) fn next_version(column: &Column, stored: &Value) -> Result<Value> {
     match *stored {
         Value::Integer(version) if version < column.greatest => Ok(Value::Integer(version + 1)),
         _ => {

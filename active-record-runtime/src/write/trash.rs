@@ -3,6 +3,8 @@
 //! All the records of one delete get the same `deleted_at`, which no other delete among related
 //! models has. That is how `restore` knows what to bring back, with nothing else stored.
 
+use std::collections::{HashMap, HashSet};
+
 use futures_util::future::BoxFuture;
 use time::Duration;
 
@@ -15,7 +17,7 @@ use crate::error::Result;
 use crate::model::{AnyRecord, key_of};
 use crate::schema::{DeleteRule, Role, Table};
 use crate::sql::{Aggregate, Command, Comparison, Expr, Select};
-use crate::value::{Epoch, Value};
+use crate::value::{Epoch, KeyValue, Value};
 
 pub(super) async fn trash_matching(cx: &ModelContext, table: &'static Table, filter: Expr) -> Result<u64> {
     if stands_alone(cx, table) && cascade_group(cx, table).len() == 1 {
@@ -66,6 +68,7 @@ async fn trash(
     let reach = Reach::walk(cx, table, filter, &Among::Live).await?;
     reach.check_denials(cx, true).await?;
     reach.run_hooks(cx, own).await?;
+    reach.drop_tracked_edits(cx);
     let at = unused_instant(cx, table).await?;
     for (table, _) in &reach.tables {
         mark(cx, table, reach.within(table), &at).await?;
@@ -82,6 +85,57 @@ async fn restore(cx: &ModelContext, table: &'static Table, row: Expr) -> Result<
         mark(cx, table, reach.within(table), &Value::Null).await?;
     }
     Ok(())
+}
+
+/// The rows that went to the trash with a record whose `deleted_at` an upsert replaces.
+pub(super) struct Followers {
+    reach: Reach,
+    from: Value,
+    to: Value,
+}
+
+/// Whether a record of `table` may take others along to the trash.
+pub(super) fn has_followers(cx: &ModelContext, table: &'static Table) -> bool {
+    table.with_role(Role::DeletedAt).is_some() && cascade_group(cx, table).len() > 1
+}
+
+/// `moves` has each record's key, its stored `deleted_at` and its new one. The records that are
+/// `written` say for themselves where they belong.
+pub(super) async fn followers(
+    cx: &ModelContext,
+    table: &'static Table,
+    moves: Vec<(&KeyValue, Value, Value)>,
+    written: &[KeyValue],
+) -> Result<Vec<Followers>> {
+    let mut all = Vec::new();
+    if moves.is_empty() || !has_followers(cx, table) {
+        return Ok(all);
+    }
+    let mut alike: HashMap<KeyValue, Vec<&KeyValue>> = HashMap::new();
+    for (key, from, to) in moves {
+        alike.entry(KeyValue::Many(vec![from, to])).or_default().push(key);
+    }
+    let written: HashSet<_> = written.iter().collect();
+    for (stamps, keys) in alike {
+        let (from, to) = (stamps.parts()[0].clone(), stamps.parts()[1].clone());
+        let mut reach =
+            Reach::walk(cx, table, Expr::keys(table, keys), &Among::TrashedAt(from.clone())).await?;
+        for (_, keys) in reach.tables.iter_mut().filter(|(own, _)| *own == table) {
+            keys.retain(|key| !written.contains(key));
+        }
+        all.push(Followers { reach, from, to });
+    }
+    Ok(all)
+}
+
+impl Followers {
+    pub(super) async fn follow(&self, cx: &ModelContext) -> Result<()> {
+        for (table, _) in self.reach.tables.iter().filter(|(_, keys)| !keys.is_empty()) {
+            let unmoved = Among::TrashedAt(self.from.clone()).condition(table).unwrap_or(Expr::FALSE);
+            mark(cx, table, self.reach.within(table).and(unmoved), &self.to).await?;
+        }
+        Ok(())
+    }
 }
 
 /// Sets `deleted_at`.

@@ -7,6 +7,7 @@ use syn::ext::IdentExt;
 
 use super::{codec, initial_value, optional, placed, probe};
 use crate::model::parse::{Field, Model, Role, Storage, constant};
+use crate::model::serde_names::Serde;
 use crate::model::spelling;
 
 /// The body of `stored_as`.
@@ -70,6 +71,9 @@ fn column(model: &Model, field: &Field, position: usize) -> TokenStream {
         Role::Version => quote!(#roles::Version),
     };
     let limit = (field.role == Role::Version).then(|| quote!(.up_to(<#ty as #bounds::Counter>::GREATEST)));
+    let skipped = Serde::of(&field.attributes)
+        .has(&["skip", "skip_deserializing"])
+        .then(|| quote!(.skipped_by_serde()));
     let default = optional(field.default.as_ref().map(|_| {
         let function = default_function(field);
         let codec = probe(model, &codec);
@@ -80,7 +84,7 @@ fn column(model: &Model, field: &Field, position: usize) -> TokenStream {
     let column = quote! {
         #library::metadata::Column::new::<#codec>(
             (#model_name, #field_name, #position), (#name, #original_name), #of_type::NULLABLE, #role, #default, #parent,
-        )#limit
+        )#limit #skipped
     };
     marked(model, field, column)
 }

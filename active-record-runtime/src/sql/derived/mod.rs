@@ -186,15 +186,17 @@ pub(super) fn search_document(table: &Table, row: &str) -> String {
     format!("(SELECT document FROM {} WHERE {})", search_numbers(table), parts.join(" AND "))
 }
 
-/// A query for the keys of the rows that match the placeholder, as `k0`, `k1`…, and their `rank`.
+/// A query for the keys of the rows that match the placeholder, as `k0`, `k1`…. If it is `ranked`,
+/// a second placeholder takes the function that gives their `rank`.
 pub(super) fn search_hits(table: &Table, ranked: bool) -> String {
-    let (index, rank) = (search_index(table), if ranked { ", rank" } else { "" });
+    let (index, (rank, arguments)) =
+        (search_index(table), if ranked { (", rank", "?, ?") } else { ("", "?") });
     if has_integer_key(table) {
-        return format!("SELECT rowid AS k0{rank} FROM {index}(?)");
+        return format!("SELECT rowid AS k0{rank} FROM {index}({arguments})");
     }
     let key: Vec<_> = (0..table.primary_key().count()).map(|at| format!("k{at}")).collect();
     format!(
-        "SELECT {}{rank} FROM {index}(?) AS hit CROSS JOIN {} ON document = hit.rowid",
+        "SELECT {}{rank} FROM {index}({arguments}) AS hit CROSS JOIN {} ON document = hit.rowid",
         key.join(", "),
         search_numbers(table)
     )

@@ -45,6 +45,9 @@ impl Writer<'_> {
 
     pub(super) fn hits(&mut self, words: &Words, ranked: bool) -> &mut Self {
         self.values.push(Value::Text(words.fts5()));
+        if ranked {
+            self.values.push(Value::Text(words.ranking()));
+        }
         self.push(&derived::search_hits(words.table, ranked))
     }
 

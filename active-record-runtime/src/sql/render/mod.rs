@@ -31,6 +31,8 @@ pub(crate) mod function {
     pub(crate) const OWN_FORM: &str = "ar_own_form";
     /// `(value, epoch, field)`: an instant as its count, or with no epoch a UUID as text.
     pub(crate) const THEIR_FORM: &str = "ar_their_form";
+    /// For FTS5. `()`: a search's statistics. `(statistics)`: a match's rank by those.
+    pub(crate) const RANK: &str = "ar_rank";
     pub(crate) const FOLD: &str = "ar_fold";
     pub(crate) const ENDS_WITH: &str = "ar_ends_with";
     /// `(columns…)`: hands a row to the waiting reader, and is always false.

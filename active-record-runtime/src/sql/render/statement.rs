@@ -165,6 +165,10 @@ impl Writer<'_> {
 
     pub(super) fn update(&mut self, table: &Table, set: &[(&Column, Expr)], filter: &Expr) -> Result<()> {
         self.push("UPDATE ").name(table.name).assignments(set)?;
+        // With a `FROM`, SQLite works out all new values first, so no subquery sees a row that is changed already.
+        if set.iter().any(|(_, value)| value.any(&mut |part| part.subquery().is_some())) {
+            self.either(" FROM (SELECT 1)", "");
+        }
         self.filter(filter)
     }
 

@@ -79,6 +79,7 @@ impl Connection {
         {
             ffi::register(&mut handle, function)?;
         }
+        super::rank::register(&mut handle)?;
         #[cfg(feature = "rust_decimal")]
         handle
             .create_collation(crate::sql::function::DECIMAL_ORDER, functions::decimal_order)
@@ -114,12 +115,22 @@ impl Connection {
             self.inner.lock_handle().await.map_or(true, |mut handle| ffi::in_transaction(&mut handle));
     }
 
-    /// Runs the request to its end and returns the rows changed. With `keep_values` it can be
-    /// run again.
-    pub(in crate::store) async fn run(&mut self, request: &mut Request, keep_values: bool) -> Result<u64> {
+    pub(in crate::store) async fn has_orphans(&mut self) -> Result<bool> {
+        match self.inner.lock_handle().await {
+            Ok(mut handle) => Ok(ffi::has_orphans(&mut handle)),
+            Err(error) => Err(errors::translate(error, &self.options, &self.schema)),
+        }
+    }
+
+    /// Runs the request to its end and returns the rows changed. Outside a transaction it can then
+    /// be run again.
+    pub(in crate::store) async fn run(&mut self, request: &mut Request, in_transaction: bool) -> Result<u64> {
         request.bind()?;
         let values =
-            if keep_values { request.bound.clone() } else { request.bound.take() }.unwrap_or_default();
+            if in_transaction { request.bound.take() } else { request.bound.clone() }.unwrap_or_default();
+        if request.writes && request.typed {
+            return self.write(request, values, in_transaction).await;
+        }
         let Request { sql, reusable, reader, taken, .. } = request;
         self.interruptible.store(reader.is_some(), Ordering::Relaxed);
         if *taken {
@@ -135,6 +146,33 @@ impl Connection {
             *reader = lock(&self.inbox).take();
         }
         reader.as_mut().and_then(|reader| reader.failure.take()).map_or(sent.map(|()| changes), Err)
+    }
+
+    /// Runs one statement, all or nothing. By itself SQLite keeps what a statement did before a
+    /// `RAISE(FAIL)` or an `ON CONFLICT FAIL`, and any program may add one at any time.
+    async fn write(
+        &mut self,
+        request: &mut Request,
+        values: cell::Bound,
+        in_transaction: bool,
+    ) -> Result<u64> {
+        let (sql, mut changes) = (format!("SAVEPOINT write; {}; RELEASE write", request.sql), 0);
+        let sent = self.send(&sql, values, request.reusable, |answer| match (answer, &mut request.reader) {
+            // `RELEASE` repeats the statement's count.
+            (Either::Left(changed), _) => changes = changed,
+            (Either::Right(row), Some(reader)) => _ = reader.accept(row),
+            (Either::Right(_), None) => {}
+        });
+        if let Err(error) = sent.await {
+            if !self.has_rolled_back() {
+                let undo = if in_transaction { "ROLLBACK TO write; RELEASE write" } else { "ROLLBACK" };
+                if self.send(undo, cell::Bound::default(), true, |_| {}).await.is_err() {
+                    self.break_if_in_transaction().await;
+                }
+            }
+            return Err(error);
+        }
+        request.reader.as_mut().and_then(|reader| reader.failure.take()).map_or(Ok(changes), Err)
     }
 
     /// Runs requests that have the same SQL as one message, and returns the rows that each changed.

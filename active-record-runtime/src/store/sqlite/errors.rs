@@ -5,6 +5,7 @@ use libsqlite3_sys as sqlite;
 use super::functions::{ARITHMETIC, UNSTORABLE};
 use crate::error::Error;
 use crate::schema::{Column, Schema, Table};
+use crate::sql::script::{self, Token};
 use crate::store::Options;
 
 pub(super) fn translate(error: sqlx::Error, options: &Options, schema: &Schema) -> Error {
@@ -80,8 +81,25 @@ fn named_columns(message: &str, schema: &Schema) -> Option<(&'static Table, Vec<
         let prefix = format!("{}.", table.name.to_ascii_lowercase());
         let separator = format!(", {prefix}");
         let names = listed.strip_prefix(&prefix)?.split(&separator);
-        let columns =
-            names.map(|name| table.columns.iter().find(|column| column.name.eq_ignore_ascii_case(name)));
-        Some((table, columns.collect::<Option<_>>()?))
+        // Another program's table may have columns that the model lacks.
+        let columns = names
+            .filter_map(|name| table.columns.iter().find(|column| column.name.eq_ignore_ascii_case(name)));
+        Some((table, columns.collect()))
     })
+}
+
+/// The name in `UNIQUE constraint failed: index 'name'`.
+pub(in crate::store) fn violated_index(error: &Error) -> Option<String> {
+    let Error::Database { message, .. } = error else { return None };
+    Some(message.strip_prefix("UNIQUE constraint failed: index '")?.strip_suffix('\'')?.replace("''", "'"))
+}
+
+/// The error for a duplicate in the index that `sql` made on `table`, if that is a model's.
+pub(in crate::store) fn duplicate_in(schema: &Schema, table: &str, sql: &str) -> Option<Error> {
+    let table = schema.tables().iter().rfind(|own| own.name.eq_ignore_ascii_case(table))?;
+    let tokens = script::tokens(sql).into_iter().skip_while(|token| !matches!(token, Token::Symbol('(')));
+    let terms: Vec<_> = tokens.take_while(|token| !token.is(&["WHERE"])).collect();
+    let named = |column: &&Column| terms.iter().any(|token| token.names(column.name));
+    let fields = table.columns.iter().filter(named).map(|column| column.field).collect();
+    Some(Error::Unique { model: table.model, fields, index: None })
 }

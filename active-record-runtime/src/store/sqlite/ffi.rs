@@ -1,4 +1,4 @@
-//! The library's only `unsafe` code: registering Rust functions with SQLite.
+//! The `unsafe` code for what sqlx doesn't offer, such as registering Rust functions with SQLite.
 
 use std::ffi::{CString, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -38,7 +38,7 @@ pub(super) struct Function {
 impl<'call> Arguments<'call> {
     /// # Safety
     /// `values` must point to `count` values that stay valid for `'call`.
-    unsafe fn new(count: c_int, values: *mut *mut sqlite3_value) -> Self {
+    pub(super) unsafe fn new(count: c_int, values: *mut *mut sqlite3_value) -> Self {
         match usize::try_from(count) {
             // SAFETY: the caller's promise. With no arguments the pointer may be null, and is unused.
             Ok(count @ 1..) => Self(unsafe { std::slice::from_raw_parts(values, count) }),
@@ -86,6 +86,22 @@ impl Cells for Arguments<'_> {
 pub(super) fn in_transaction(handle: &mut LockedSqliteHandle<'_>) -> bool {
     // SAFETY: the handle is open, and the lock keeps sqlx's thread off it.
     unsafe { sqlite::sqlite3_get_autocommit(handle.as_raw_handle().as_ptr()) == 0 }
+}
+
+/// Whether a deferred foreign key would fail the commit.
+pub(super) fn has_orphans(handle: &mut LockedSqliteHandle<'_>) -> bool {
+    let (database, mut pending, mut unused) = (handle.as_raw_handle().as_ptr(), 0, 0);
+    // SAFETY: the handle is open and locked, and both numbers outlive the call.
+    unsafe {
+        sqlite::sqlite3_db_status(
+            database,
+            sqlite::SQLITE_DBSTATUS_DEFERRED_FKS,
+            &mut pending,
+            &mut unused,
+            0,
+        )
+    };
+    pending != 0
 }
 
 pub(super) fn register(
@@ -157,7 +173,10 @@ unsafe fn tally<'call>(context: *mut sqlite3_context) -> Result<&'call mut Tally
 
 /// # Safety
 /// `context` must be that of the running callback.
-unsafe fn answer(context: *mut sqlite3_context, body: impl FnOnce() -> Result<Option<Value>, String>) {
+pub(super) unsafe fn answer(
+    context: *mut sqlite3_context,
+    body: impl FnOnce() -> Result<Option<Value>, String>,
+) {
     let result = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| Err("a function panicked".into()));
     // SAFETY: the context is live, each length is at most that of its text, and SQLite copies the text.
     unsafe {

@@ -8,9 +8,12 @@ mod errors;
 mod ffi;
 mod file;
 mod functions;
+#[allow(unsafe_code, reason = "sqlx has no way to register a ranking function")]
+mod rank;
 pub(crate) mod triggers;
 
 pub(super) use cell::{Bound, bind};
 pub(super) use connection::Connection;
+pub(super) use errors::{duplicate_in, violated_index};
 pub(crate) use file::make_folder_for;
 pub(super) use file::prepare_file;

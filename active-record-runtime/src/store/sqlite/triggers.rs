@@ -6,18 +6,21 @@ use std::sync::{Arc, Mutex};
 use super::ffi::{Answer, Arguments, Body, Function};
 use super::functions::argument;
 use crate::schema::{HISTORY, META, Schema, Table};
-use crate::sql::{Dialect, quote};
-use crate::store::capture::{Capture, RowChange};
+use crate::sql::quote;
+use crate::store::capture::{Capture, RowChange, Shape};
 use crate::store::{Options, lock};
-use crate::value::{Cells, ColumnKind, Value};
+use crate::value::{Cell, Cells, Value};
 
 const EVENTS: [&str; 3] = ["INSERT", "UPDATE", "DELETE"];
 
-fn trigger(purpose: &str, event: &str, table: &Table, body: &str) -> String {
-    let name = quote(&format!("_active_record_{purpose}_{event}_{}", table.name));
+/// A function takes at most 127 arguments in the oldest SQLite that sqlx allows.
+const CELLS_PER_CALL: usize = 120;
+
+fn trigger(purpose: &str, event: &str, table: &str, body: &str) -> String {
+    let name = quote(&format!("_active_record_{purpose}_{event}_{table}"));
     format!(
         "CREATE TEMP TRIGGER IF NOT EXISTS {name} AFTER {event} ON main.{} BEGIN {body}; END",
-        quote(table.name)
+        quote(table)
     )
 }
 
@@ -31,21 +34,25 @@ fn number(schema: &Schema, table: &Table) -> usize {
 
 pub(in crate::store) fn reporting_touches(schema: &Schema, table: &Table) -> String {
     EVENTS
-        .map(|event| trigger("watch", event, table, &format!("SELECT ar_touched({})", number(schema, table))))
+        .map(|event| {
+            trigger("watch", event, table.name, &format!("SELECT ar_touched({})", number(schema, table)))
+        })
         .join(";\n")
 }
 
-/// `schema` is the store's own, by which the functions know the tables.
-pub(crate) fn reporting_rows(schema: &Schema, dialect: &Dialect, table: &Table) -> String {
+/// `number` is the table's place among the capture's shapes.
+pub(in crate::store) fn reporting_rows(number: usize, table: &Shape) -> String {
     let report = |side: u8, row: &str| {
-        let columns: Vec<_> = table.columns.iter().map(|column| dialect.column_of(row, column)).collect();
-        format!("SELECT ar_row({}, {side}, {})", number(schema, table), columns.join(", "))
+        let cells: Vec<_> = table.columns.iter().map(|column| format!("{row}.{}", quote(column))).collect();
+        let parts: Vec<_> =
+            cells.chunks(CELLS_PER_CALL).map(|part| format!("ar_cells({})", part.join(", "))).collect();
+        format!("SELECT ar_row({number}, {side}, {})", parts.join(", "))
     };
     let bodies = [report(0, "NEW"), format!("{}; {}", report(1, "OLD"), report(2, "NEW")), report(1, "OLD")];
     EVENTS
         .iter()
         .zip(bodies)
-        .map(|(event, body)| trigger("undo", event, table, &body))
+        .map(|(event, body)| trigger("undo", event, &table.name, &body))
         .collect::<Vec<_>>()
         .join(";\n")
 }
@@ -57,7 +64,7 @@ pub(crate) fn stamping_history() -> String {
         "UPDATE {} SET txn = ar_stamp(0), at = ar_stamp(1), author = ar_stamp(2) WHERE id = NEW.id",
         HISTORY.name
     );
-    trigger("stamp", "INSERT", &HISTORY, &stamp)
+    trigger("stamp", "INSERT", HISTORY.name, &stamp)
 }
 
 pub(super) fn functions(
@@ -73,7 +80,12 @@ pub(super) fn functions(
             body: Body::Scalar(Box::new(move |call| body(&options, &schema, &mut lock(&capture), call))),
         }
     };
-    vec![function("ar_touched", touched), function("ar_row", row), function("ar_stamp", stamp)]
+    vec![
+        function("ar_touched", touched),
+        function("ar_cells", cells),
+        function("ar_row", row),
+        function("ar_stamp", stamp),
+    ]
 }
 
 fn table(schema: &Schema, call: &Arguments<'_>) -> Result<&'static Table, String> {
@@ -88,33 +100,28 @@ fn touched(_: &Options, schema: &Schema, capture: &mut Capture, call: &Arguments
     Ok(Value::Null)
 }
 
-/// Side 0 is an inserted row, 1 a row as it was, and 2 that same row as an update left it.
-fn row(options: &Options, schema: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
-    let table = table(schema, call)?;
-    let read = |column: &crate::schema::Column| {
-        let position = column.position + 2;
-        match column.encrypted {
-            true => options.keys.open(
-                (table.name, column.name),
-                column.kind,
-                call.get(position, ColumnKind::Blob)?,
-            ),
-            // What doesn't fit its field must still be put back as it was.
-            false => call
-                .get(position, column.kind)
-                .or_else(|cause| call.cell(position).map(|cell| cell.into_plain()).ok_or(cause)),
-        }
-    };
-    let row = table
-        .columns
-        .iter()
-        .map(read)
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(|cause| format!("can't keep a row for undo: {cause}"))?;
+fn cells(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
+    let (cells, has_broken_text) = &mut capture.cells;
+    for position in 0..call.width() {
+        let cell = call.cell(position).ok_or("can't keep a row for undo: out of memory")?;
+        let value = cell.into_plain();
+        *has_broken_text |= matches!((cell, &value), (Cell::Text(_), Value::Blob(_)));
+        cells.push(value);
+    }
+    Ok(Value::Null)
+}
+
+/// Takes the cells as a row. Side 0 is an inserted row, 1 a row as it was, and 2 that same row as an update left it.
+fn row(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
+    let (row, has_broken_text) = std::mem::take(&mut capture.cells);
+    let table =
+        capture.shapes.get(argument::<usize>(call, 0)?).filter(|table| table.columns.len() == row.len());
+    let table = table.ok_or("can't keep a row for undo")?.clone();
+    let inexact = has_broken_text.then_some("it changed a row with text that is not Unicode");
     match (argument::<u8>(call, 1)?, capture.rows.last_mut()) {
-        (2, Some(update)) => update.after = Some(row),
-        (1, _) => capture.rows.push(RowChange { table, before: Some(row), after: None }),
-        _ => capture.rows.push(RowChange { table, before: None, after: Some(row) }),
+        (2, Some(update)) => (update.after, update.inexact) = (Some(row), update.inexact.or(inexact)),
+        (1, _) => capture.rows.push(RowChange { table, before: Some(row), after: None, inexact }),
+        _ => capture.rows.push(RowChange { table, before: None, after: Some(row), inexact }),
     }
     Ok(Value::Null)
 }

@@ -1,0 +1,64 @@
+//! What a batch takes from the rows that are stored under its keys.
+
+use std::collections::HashMap;
+
+use crate::context::ModelContext;
+use crate::error::Result;
+use crate::model::{AnyRecord, key_of};
+use crate::schema::{Column, Role, Table};
+use crate::sql::{Expr, Select};
+use crate::value::{KeyValue, Value};
+
+/// These outputs of each stored row that has one of the keys. A key that is unassigned has none.
+pub(super) async fn by_key<'k>(
+    cx: &ModelContext,
+    table: &'static Table,
+    keys: impl IntoIterator<Item = &'k KeyValue>,
+    outputs: impl IntoIterator<Item = Expr>,
+) -> Result<HashMap<KeyValue, Vec<Value>>> {
+    let known: Vec<_> = keys.into_iter().filter(|key| !key.parts()[0].is_null()).collect();
+    if known.is_empty() {
+        return Ok(HashMap::new());
+    }
+    let outputs = table.primary_key().map(Expr::Column).chain(outputs).collect();
+    let rows = cx.values::<Vec<Value>>(Select::new(table, outputs, Expr::keys(table, known))).await?;
+    let width = table.primary_key().count();
+    Ok(rows.into_iter().map(|mut row| (row.drain(..width).collect(), row)).collect())
+}
+
+/// The fields that JSON input can't give.
+pub(super) fn skipped(table: &Table) -> impl Iterator<Item = &'static Column> + use<> {
+    table.columns.iter().filter(|column| column.skipped && column.role == Role::Data)
+}
+
+/// Gives each record its row's values for the [`skipped`] fields, other than its new `parent`.
+/// `filled` has the key that each was last given them for.
+pub(super) async fn fill_skipped(
+    cx: &ModelContext,
+    records: &mut [&mut dyn AnyRecord],
+    parent: Option<&Column>,
+    filled: &mut Vec<Option<KeyValue>>,
+) -> Result<()> {
+    let table = records[0].table();
+    let columns: Vec<_> = skipped(table).filter(|&column| Some(column) != parent).collect();
+    if columns.is_empty() {
+        return Ok(());
+    }
+    filled.resize(records.len(), None);
+    let mut wanted = Vec::new();
+    for (index, record) in records.iter().enumerate() {
+        if let Some(key) = key_of(*record).ok().filter(|key| filled[index].as_ref() != Some(key)) {
+            filled[index] = Some(key.clone());
+            wanted.push((index, key));
+        }
+    }
+    let outputs: Vec<_> = columns.iter().copied().map(Expr::Column).collect();
+    let keys: Vec<_> = wanted.iter().map(|(_, key)| key).collect();
+    let rows = by_key(cx, table, keys, outputs).await?;
+    for (index, key) in &wanted {
+        for (column, value) in columns.iter().zip(rows.get(key).into_iter().flatten()) {
+            records[*index].set(column, value.clone())?;
+        }
+    }
+    Ok(())
+}
