@@ -1,47 +1,33 @@
-//! Looking after a database: collecting its files and recovering from damage.
+//! Looking after a database: recovering from damage.
 
 use std::path::{Path, PathBuf};
 
-use super::{ModelConfiguration, ModelContainer};
+use super::{ModelConfiguration, ModelContainer, symlinks};
 use crate::error::{Error, Result};
+use crate::migrate;
 use crate::schema::Schema;
-use crate::store::{beside, blocking};
-use crate::{external, migrate};
+use crate::store::{Store, beside, blocking};
 
 impl ModelContainer {
     pub(super) fn require_file(&self, what: &str) -> Result<()> {
         self.shared.store.options().url.as_ref().map_or(Ok(()), |_| Err(Error::needs_a_file(what)))
     }
 
-    /// Removes the external files that no row and no undo step refers to, and counts them.
-    /// [`close`](Self::close) does this too.
-    pub async fn collect_garbage(&self) -> Result<u64> {
-        self.require_file("`collect_garbage`")?;
-        external::collect(self, || self.journal.iter().flat_map(|journal| journal.external_names()).collect())
-            .await
-    }
-
     /// Moves a database and all its files aside, so that the next `open` starts anew. Nothing is
-    /// deleted. Returns its new path. No program may have it open.
+    /// deleted. Returns its new path. No program may have it open. Given a symlink, it moves the
+    /// database that the link leads to, and leaves the link.
     ///
     /// # Errors
     /// [`Error::Busy`] when it is seen to be in use, and [`Error::Io`] when it can't be moved.
     pub async fn move_aside(path: impl AsRef<Path>) -> Result<PathBuf> {
-        let path = path.as_ref().to_owned();
-        if ModelConfiguration::new(&path).options()?.url.is_some() {
-            return Err(Error::needs_a_file("`move_aside`"));
-        }
+        let given = file_at(path.as_ref(), "`move_aside`")?;
+        let path = symlinks::resolve(&given).await?;
         require_unused(&path).await?;
         let aside = beside(&path, &format!(".{}.aside", migrate::file_stamp()));
-        blocking(&format!("move {} aside", path.display()), move || {
+        blocking(&format!("move {} aside", given.display()), move || {
             std::fs::metadata(&path)?;
-            // The database goes last: if this is cut short, no new one can meet an old log.
-            for suffix in ["-wal", "-shm", "-journal", "-external", ""]
-                .into_iter()
-                .filter(|suffix| beside(&path, suffix).exists())
-            {
-                std::fs::rename(beside(&path, suffix), beside(&aside, suffix))?;
-            }
+            Store::move_external_files(&given, &path)?;
+            Store::move_database(&path, &aside)?;
             Ok(aside)
         })
         .await
@@ -53,10 +39,7 @@ impl ModelContainer {
     /// # Errors
     /// [`Error::Corrupt`] for a damaged backup, and as `move_aside`.
     pub async fn restore(backup: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Option<PathBuf>> {
-        let (backup, path) = (backup.as_ref().to_owned(), path.as_ref().to_owned());
-        if ModelConfiguration::new(&path).options()?.url.is_some() {
-            return Err(Error::needs_a_file("`restore`"));
-        }
+        let (backup, path) = (backup.as_ref().to_owned(), file_at(path.as_ref(), "`restore`")?);
         let source = Self::open(ModelConfiguration::new(&backup).read_only(true), Schema::default()).await?;
         let restored = async {
             if let Some(cause) = source.check_integrity().await?.into_iter().next() {
@@ -69,6 +52,15 @@ impl ModelContainer {
         .await;
         source.close().await.and(restored)
     }
+}
+
+/// The file that a location names.
+fn file_at(location: &Path, call: &str) -> Result<PathBuf> {
+    let options = ModelConfiguration::new(location).options()?;
+    if options.url.is_some() {
+        return Err(Error::needs_a_file(call));
+    }
+    options.path.ok_or_else(|| Error::invalid(format!("{call} needs a file, not a database in memory")))
 }
 
 /// A sound database that another connection has open can't be locked exclusively.

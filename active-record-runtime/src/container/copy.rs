@@ -7,13 +7,15 @@ use crate::migrate::meta;
 use crate::query::Plan;
 use crate::schema::{Role, Table};
 use crate::sql::{Command, Expr, Insert, OnConflict, Select};
+use crate::store::{Begin, Origin};
 use crate::value::Value;
-use crate::write;
+use crate::{external, write};
 
 impl ModelContainer {
     /// Copies every record into `target`, which must have the same models and no records. Keys,
-    /// stamps, the trash, links, preferences and `run_once` markers come along; history doesn't.
-    /// It reads one snapshot, writes one transaction, and compares the counts before it commits.
+    /// stamps, the trash, links, external bytes, preferences and `run_once` markers come along;
+    /// history doesn't. It reads one snapshot, writes one transaction, and compares the counts
+    /// before it commits.
     ///
     /// Returns each table's name and number of rows.
     ///
@@ -21,7 +23,8 @@ impl ModelContainer {
     /// [`Error::InvalidInput`] when the target lacks a model or has records, and
     /// [`Error::Encode`] for a value that it can't hold. Nothing is copied then.
     pub async fn copy_to(&self, target: &Self) -> Result<Vec<(&'static str, u64)>> {
-        let (source, copy) = (self.consistent("a copy").await?, target.atomic("copy", "a store").await?);
+        let source = self.begin(Begin::Snapshot, Origin::call("read", "a copy")).await?;
+        let copy = target.atomic("copy", "a store").await?;
         let copied = copy_all(&source, &copy).await;
         copy.finish(copied).await
     }
@@ -63,6 +66,8 @@ async fn copy_rows(source: &ModelContext, target: &ModelContext, table: &'static
         let Some(last) = rows.last() else { break };
         rest = by_key
             .after(&table.primary_key().map(|column| last[column.position].clone()).collect::<Vec<_>>());
+        let files = rows.iter().flatten().filter_map(Value::as_external).cloned().collect();
+        external::copy_in(target, source, files).await?;
         let insert = Insert {
             table,
             values: rows.into_iter().flatten().collect(),

@@ -1,15 +1,18 @@
 //! `ModelContainer`: opens a store for a schema, and ties the floors below together.
 
+mod backup;
 mod care;
 mod configuration;
 mod copy;
 mod damage;
+mod encryption;
+mod files;
 mod integrity;
 mod plan_check;
+mod symlinks;
 mod undo;
 
 use std::ops::Deref;
-use std::path::Path;
 use std::sync::Arc;
 
 pub use configuration::{Durability, ModelConfiguration};
@@ -22,7 +25,7 @@ use crate::migrate::{self, MigrationPlan, MigrationStep};
 use crate::relation::bounds;
 use crate::sql::{Backend, Dialect, Statement};
 use crate::store::sqlite::triggers;
-use crate::store::{Origin, Store, WriterSetup};
+use crate::store::{Origin, WriterSetup};
 
 /// An open database and its models. Clones are cheap and share the connections.
 ///
@@ -98,7 +101,7 @@ impl ModelContainer {
     /// A container whose tables nobody has looked at yet.
     async fn connect(configuration: &ModelConfiguration, plan: &MigrationPlan) -> Result<Self> {
         plan.validate()?;
-        let store = Arc::new(Store::open(configuration.options()?, Arc::new(plan.all_models())).await?);
+        let store = Arc::new(symlinks::open_store(configuration.options()?, plan.all_models()).await?);
         let (schema, max_record_size) = (plan.newest().schema.clone(), configuration.max_record_size);
         let shared = Shared {
             dialect: Dialect::new(store.options().backend()),
@@ -133,13 +136,19 @@ impl ModelContainer {
         }
         setup.keeps_commits_apart = !reporting.is_empty() || !setup.rules.is_empty();
         setup.statements.extend(reporting.into_iter().map(|sql| Statement::once(sql, Vec::new())));
+        self.track_files(journal.clone(), &mut setup);
+        encryption::guard(self, &mut setup).await?;
         store.start(setup, opened.wal);
         let shared = Shared {
             dialect: opened.dialect,
             has_history: opened.has_history,
             ..Shared::clone(&self.shared)
         };
-        Ok(Self { main: ModelContext::main(shared), journal })
+        let ready = Self { main: ModelContext::main(shared), journal };
+        if !configuration.migration.check_only {
+            crate::external::gather(&ready).await;
+        }
+        Ok(ready)
     }
 
     /// A unit of work. It sees its own changes, and stores them at [`ModelContext::save`]; dropped
@@ -150,33 +159,16 @@ impl ModelContainer {
         self.main.unit_of_work(Origin::here("unit of work"))
     }
 
-    /// Writes a consistent copy of the database to a new file, while other calls go on.
-    ///
-    /// # Errors
-    /// [`Io`](crate::Error::Io) when `path` exists or can't be written. No part of a copy is left there.
-    pub fn backup(&self, path: impl AsRef<Path>) -> impl Future<Output = Result<()>> + Send {
-        self.shared.store.clone().back_up(path.as_ref().to_owned())
-    }
-
     /// Waits for the calls in progress and closes the database, leaving one file. Later calls on
     /// any clone fail with [`Closed`](crate::Error::Closed).
     ///
     /// # Errors
     /// [`Busy`](crate::Error::Busy) when a transaction stays open. The container then still works.
     pub async fn close(&self) -> Result<()> {
-        let has_files = self
-            .schema()
-            .tables()
-            .iter()
-            .flat_map(|table| table.columns)
-            .any(|column| column.kind == crate::ColumnKind::External);
-        if has_files && !self.shared.store.options().read_only && !self.shared.store.is_closed() {
-            // What a failure leaves, a later collection takes.
-            if let Err(error) = crate::external::collect(self, Vec::new).await {
-                tracing::debug!(target: "active_record", %error, "external files were not collected");
-            }
-        }
-        self.shared.store.close().await
+        self.collect_quietly(self).await;
+        self.shared.store.close().await?;
+        self.release_undo_files().await;
+        Ok(())
     }
 }
 

@@ -42,6 +42,9 @@ impl ModelContainer {
 
     /// Forgets all steps, say after a conflict.
     pub fn clear_undo(&self) {
-        self.journal.iter().for_each(|journal| journal.clear());
+        if let Some(journal) = &self.journal {
+            journal.clear();
+            self.shared.store.vault().pins.retain(|| journal.external_names());
+        }
     }
 }

@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 
 use super::{Mode, ModelContext};
 use crate::error::{Error, Result};
-use crate::store::{Access, Begin, Origin, Transaction};
+use crate::store::{Access, Begin, Origin, Transaction, blocking};
 
 /// A context inside a transaction of its own. Dropping it rolls back.
 pub(crate) struct Atomic {
@@ -109,13 +109,38 @@ impl ModelContext {
         self.begin(if parallel { Begin::Parallel } else { Begin::Call }, Origin::call(call, subject))
     }
 
-    /// Makes the several statements of one call see one state.
+    /// Makes the several statements of one call see one state. It must open no external file.
     pub(crate) fn consistent(&self, subject: &'static str) -> BoxFuture<'_, Result<Atomic>> {
-        self.begin(Begin::Snapshot, Origin::call("read", subject))
+        self.begin_on(Access::Read, Begin::Snapshot, Origin::call("read", subject))
     }
 
     pub(crate) fn begin(&self, kind: Begin, origin: Origin) -> BoxFuture<'_, Result<Atomic>> {
-        self.begin_on(if kind == Begin::Snapshot { Access::Read } else { Access::Write }, kind, origin)
+        match kind {
+            Begin::Snapshot => Box::pin(self.begin_snapshot(origin)),
+            _ => self.begin_on(Access::Write, kind, origin),
+        }
+    }
+
+    /// A snapshot whose external files stay for as long as it does.
+    async fn begin_snapshot(&self, origin: Origin) -> Result<Atomic> {
+        let begin = || self.begin_on(Access::Read, Begin::Snapshot, origin);
+        let store = &self.shared.store;
+        if store.options().path.is_none() {
+            return begin().await;
+        }
+        let vault = store.vault().clone();
+        if !vault.folder.is_dir() {
+            let snapshot = begin().await?;
+            if !vault.folder.is_dir() {
+                return Ok(snapshot);
+            }
+            // The first file came just now, and may be in the snapshot.
+            snapshot.commit().await?;
+        }
+        let files = blocking("keep the external files for a snapshot", move || vault.hold()).await?;
+        let mut snapshot = begin().await?;
+        snapshot.transaction.files = files;
+        Ok(snapshot)
     }
 
     pub(crate) fn begin_on(

@@ -1,15 +1,16 @@
-//! Reading, streaming and collecting external bytes.
+//! Reading and streaming external bytes.
 
-use std::collections::HashSet;
+mod upkeep;
+
 use std::io::Cursor;
 use std::pin::Pin;
 
 use tokio::io::{AsyncRead, AsyncReadExt};
+pub(crate) use upkeep::{collect, copy_in, gather, referenced};
 
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
-use crate::migrate;
-use crate::store::{beside, blocking};
+use crate::store::blocking;
 use crate::value::ExternalBytes;
 
 struct Held(ExternalBytes);
@@ -22,7 +23,8 @@ impl AsRef<[u8]> for Held {
 
 impl ExternalBytes {
     /// Writes all of `reader` to a file in constant memory, without the write lock. Save the
-    /// handle in a record within a day, or the file is collected.
+    /// handle in a record within a day, or the file is collected. A save that fails or is rolled
+    /// back can be tried again.
     ///
     /// # Errors
     /// [`Error::Io`] when reading or writing fails.
@@ -35,16 +37,17 @@ impl ExternalBytes {
         let (partial, file) = blocking(action, move || own.begin_file()).await?;
         let (mut file, mut reader) = (tokio::fs::File::from_std(file), std::pin::pin!(reader));
         let written = async {
-            let bytes = Self::named(uuid::Uuid::new_v4(), tokio::io::copy(&mut reader, &mut file).await?);
-            file.sync_all().await?;
-            tokio::fs::rename(&partial, vault.staged_path(&bytes)).await.map(|()| bytes)
+            let length = tokio::io::copy(&mut reader, &mut file).await;
+            let bytes = Self::named(uuid::Uuid::new_v4(), length.map_err(|cause| Error::io(action, cause))?);
+            let (partial, file) = (partial.clone(), file.into_std().await);
+            blocking(action, move || vault.stage_file(&partial, &file, &bytes).map(|()| bytes)).await
         }
         .await;
         if written.is_err() {
             // If this fails too, a collection removes it.
             let _ = tokio::fs::remove_file(&partial).await;
         }
-        written.map_err(|cause| Error::io(action, cause))
+        written
     }
 
     /// A reader of the bytes.
@@ -79,24 +82,4 @@ impl ExternalBytes {
             .map_err(|cause| Error::io("read external bytes", cause))?;
         Ok(bytes)
     }
-}
-
-/// Removes the files that neither a row nor `pinned` names, and counts them.
-pub(crate) async fn collect(cx: &ModelContext, pinned: impl FnOnce() -> Vec<String>) -> Result<u64> {
-    let vault = cx.shared.store.vault().clone();
-    if !tokio::fs::try_exists(&vault.folder).await.unwrap_or(false) {
-        return Ok(0);
-    }
-    let atomic = cx.atomic("collection", "external files").await?;
-    let wanted: HashSet<_> = migrate::external_names(&atomic).await?.into_iter().chain(pinned()).collect();
-    let log = cx.shared.store.options().path.as_deref().map(|path| beside(path, "-wal"));
-    // The lock goes along, so that it is held to the end even if this future is dropped.
-    let collect = move || {
-        // A delete that a power cut could still undo must not cost its file.
-        log.and_then(|log| std::fs::File::options().write(true).open(log).ok())
-            .map_or(Ok(()), |log| log.sync_data())?;
-        vault.collect(&wanted).map(|removed| (removed, atomic))
-    };
-    let (removed, atomic) = blocking("collect external files", collect).await?;
-    atomic.commit().await.map(|()| removed)
 }

@@ -1,8 +1,14 @@
 //! One connection and its transaction state, kept here because sqlx's own count of nested
 //! transactions goes wrong when a future is dropped.
 
+mod files;
+mod key_check;
+
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
+
+use files::FileTracking;
+use key_check::KeyCheck;
 
 use super::connection::{Connection, opening};
 use super::gate::Turn;
@@ -25,6 +31,8 @@ pub(crate) struct WriterSetup {
     pub(crate) has_history: bool,
     /// Told of each commit while the writer is still held.
     pub(crate) on_commit: Option<OnCommit>,
+    pub(crate) files: Option<FileTracking>,
+    pub(crate) key_check: Option<KeyCheck>,
 }
 
 type OnCommit = Box<dyn Fn(Vec<RowChange>, &Attribution) + Send + Sync>;
@@ -55,6 +63,8 @@ pub(super) struct Link {
     pub(super) deferred_at: Option<usize>,
     /// Whether commits leave their fsync to the flusher.
     sharing: bool,
+    /// Whether the open transaction has passed the [`KeyCheck`].
+    key_checked: bool,
     pub(super) reporting: Reporting,
     pub(super) issued: IssuedKeys,
     /// Set when the caller of the running statement has gone away.
@@ -74,6 +84,7 @@ impl Link {
             in_flight: false,
             deferred_at: None,
             sharing: false,
+            key_checked: false,
             reporting: Reporting::default(),
             issued: Arc::default(),
             abandoned: Arc::default(),
@@ -157,6 +168,7 @@ impl Link {
             for statement in &setup.statements {
                 Box::pin(self.send_patiently(&mut Request::plain(statement.clone()), turn)).await?;
             }
+            Box::pin(self.track_files(turn)).await;
             self.set_up = true;
         }
         Ok(())
@@ -164,21 +176,9 @@ impl Link {
 
     /// Runs one statement. Outside a transaction a write commits, and may give a ticket to wait on.
     pub(super) async fn run(&mut self, mut request: Request, turn: &Turn) -> Result<(Outcome, Option<u64>)> {
-        let has_rules = self.source.setup.get().is_some_and(|setup| !setup.rules.is_empty());
-        let (changes, ticket) = match (self.depth, request.writes) {
-            (1.., true) => (self.send_stamped(&mut request).await?, None),
-            (1.., false) => (self.send(&mut request).await?, None),
-            (0, false) => {
-                self.choose_sync(false, turn).await?;
-                (self.send_patiently(&mut request, turn).await?, None)
-            }
-            (0, true) if has_rules || self.backend() == Backend::Postgres => {
-                Box::pin(self.run_in_transaction(&mut request, turn)).await?
-            }
-            (0, true) => {
-                self.before_write(turn).await?;
-                (self.send_patiently(&mut request, turn).await?, self.committed())
-            }
+        let (changes, ticket) = match self.dispatch(&mut request, turn).await {
+            Ok(sent) => sent,
+            Err(error) => return Err(Box::pin(self.blame_key(&request.sql, error)).await),
         };
         if request.reshapes {
             self.reporting.forget_triggers();
@@ -187,9 +187,45 @@ impl Link {
         Ok((Outcome { changes, reader: request.reader }, ticket))
     }
 
+    async fn dispatch(&mut self, request: &mut Request, turn: &Turn) -> Result<(u64, Option<u64>)> {
+        Ok(match (self.depth, request.writes) {
+            (1.., true) => (self.send_write(request).await?, None),
+            (1.., false) => (self.send(request).await?, None),
+            (0, false) => {
+                self.choose_sync(false, turn).await?;
+                (self.send_patiently(request, turn).await?, None)
+            }
+            (0, true) if self.needs_transaction(request) => {
+                Box::pin(self.run_in_transaction(request, turn)).await?
+            }
+            (0, true) => {
+                self.before_write(turn).await?;
+                (self.send_patiently(request, turn).await?, self.committed())
+            }
+        })
+    }
+
+    /// Whether anything else must happen under the same lock as this write.
+    fn needs_transaction(&self, request: &Request) -> bool {
+        let has_rules = self.source.setup.get().is_some_and(|setup| !setup.rules.is_empty());
+        has_rules || self.backend() == Backend::Postgres || self.pins_files() || self.seals(request)
+    }
+
+    async fn send_write(&mut self, request: &mut Request) -> Result<u64> {
+        // No key changes while the transaction has its lock, so once is enough.
+        if !self.key_checked && self.seals(request) {
+            Box::pin(self.check_key()).await?;
+            self.key_checked = true;
+        }
+        if !request.reusable {
+            Box::pin(self.publish_bound(&request.values)).await?;
+        }
+        self.send_stamped(request).await
+    }
+
     async fn run_in_transaction(&mut self, request: &mut Request, turn: &Turn) -> Result<(u64, Option<u64>)> {
         self.begin(Begin::Parallel, turn).await?;
-        match self.send_stamped(request).await {
+        match self.send_write(request).await {
             Ok(changes) => Ok((changes, self.commit(turn).await?)),
             Err(error) => {
                 self.roll_back_to(0, turn).await;
@@ -211,6 +247,7 @@ impl Link {
                 self.before_write(turn).await?;
             }
             self.outermost = kind;
+            self.key_checked = false;
         }
         let begun = self.control(&sql, turn).await;
         match begun {
@@ -251,6 +288,11 @@ impl Link {
                 return Err(violation.clone());
             }
         }
+        let files = setup.and_then(|setup| setup.files.as_ref());
+        let saved = match files {
+            Some(files) => Box::pin(self.prepare_files(files)).await?,
+            None => Vec::new(),
+        };
         self.control("COMMIT", turn).await.map_err(|error| match error {
             Error::Connection { cause } if self.outermost != Begin::Snapshot => {
                 Error::CommitUnknown { cause }
@@ -258,6 +300,9 @@ impl Link {
             other => other,
         })?;
         lock(&self.issued).clear();
+        if let Some(files) = files {
+            files.mark_saved(&saved);
+        }
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::detach::{run_to_end, spawn};
 use super::link::IssuedKeys;
+use super::vault::FolderLock;
 use super::{Access, Gate, Link, Origin, Seat, lock};
 use crate::error::{Error, Result};
 
@@ -80,6 +81,8 @@ impl Scope {
 pub(crate) struct Transaction {
     seat: Option<Seat>,
     pub(crate) scope: Arc<Scope>,
+    /// Keeps the external files that a snapshot sees from being collected.
+    pub(crate) files: Option<FolderLock>,
 }
 
 impl Transaction {
@@ -95,7 +98,7 @@ impl Transaction {
             after_commit: Mutex::default(),
             issued,
         };
-        Self { seat: Some(seat), scope: Arc::new(scope) }
+        Self { seat: Some(seat), scope: Arc::new(scope), files: None }
     }
 
     /// Commits, after the calls that other holders of the scope have in progress.

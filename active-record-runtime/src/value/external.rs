@@ -54,6 +54,12 @@ impl ExternalBytes {
     }
 }
 
+impl Value {
+    pub(crate) fn as_external(&self) -> Option<&ExternalBytes> {
+        if let Self::External(bytes) = self { Some(bytes) } else { None }
+    }
+}
+
 impl From<Vec<u8>> for ExternalBytes {
     fn from(bytes: Vec<u8>) -> Self {
         Self(Arc::new(Inner { id: Uuid::new_v4(), len: bytes.len() as u64, held: Some(bytes) }))

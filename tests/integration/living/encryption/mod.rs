@@ -1,5 +1,7 @@
 //! Encrypted fields.
 
+mod stale;
+
 use super::*;
 
 const KEY: [u8; 32] = [7; 32];

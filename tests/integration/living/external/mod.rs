@@ -1,5 +1,10 @@
 //! Bytes in files beside the database.
 
+mod keeping;
+#[cfg(unix)]
+mod symlinks;
+mod uploads;
+
 use tokio::io::AsyncReadExt;
 
 use super::*;

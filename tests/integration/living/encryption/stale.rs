@@ -1,0 +1,149 @@
+//! A container that stays open while another changes the key or the encrypted columns.
+
+use super::*;
+
+const NEW_KEY: [u8; 32] = [8; 32];
+
+async fn rotate(place: &Place, from: [u8; 32], to: [u8; 32]) -> ModelContainer {
+    let both = place.configuration().encryption_key(to).previous_encryption_key(from);
+    ModelContainer::open(both, schema![Patient, Item]).await.unwrap()
+}
+
+async fn notes_under(place: &Place, key: [u8; 32]) -> Result<Vec<String>, Error> {
+    let db = ModelContainer::open(place.configuration().encryption_key(key), schema![Patient, Item]).await?;
+    Ok(Patient::all(&db).await?.into_iter().map(|patient| patient.notes).collect())
+}
+
+#[tokio::test]
+async fn after_a_rotation_every_write_of_encrypted_values_is_refused_and_others_go_on() -> Outcome {
+    let db = Place::new().await.with(schema![Patient, Item], |it| it.encryption_key(KEY)).await;
+    let mut patient = Patient::new("first");
+    patient.insert(&db).await?;
+    rotate(&db.place, KEY, NEW_KEY).await;
+
+    let unit = db.context();
+    for (cx, name) in [(&*db.container, "main"), (&unit, "unit")] {
+        let refusals = [
+            Patient::new("stale").insert(cx).await,
+            patient.clone().save(cx).await,
+            patient.clone().update(cx, |patient| patient.notes += "!").await,
+            Patient::insert_all(cx, &mut vec![Patient::new("stale"); 3]).await,
+            Patient::update_all(cx, |patient| patient.notes += "!").await.map(drop),
+            Patient::create_or_update_array(cx, r#"[{"notes": "stale"}]"#).await.map(drop),
+        ];
+        for refusal in refusals {
+            fails!(refusal, Error::Encryption { .. }, "encryption_key");
+        }
+        add(cx, name).await?;
+    }
+    unit.save().await?;
+    let crowd = in_parallel(16, |_| {
+        let db = db.container.clone();
+        async move { Patient::new("crowded").insert(&db).await }
+    });
+    for refusal in crowd.await {
+        fails!(refusal, Error::Encryption { .. });
+    }
+    assert_eq!((notes_under(&db.place, NEW_KEY).await?, Item::count(&db).await?), (vec!["first".into()], 2));
+    Ok(())
+}
+
+#[tokio::test]
+async fn undo_and_redo_are_refused_and_keep_their_steps() -> Outcome {
+    let db = Place::sqlite().with(schema![Patient, Item], |it| it.encryption_key(KEY).undo(5)).await;
+    let (mut edited, mut deleted) = (Patient::new("before"), Patient::new("deleted"));
+    edited.insert(&db).await.and(deleted.insert(&db).await).and(deleted.destroy(&db).await)?;
+    edited.update(&db, |patient| patient.notes = "after".into()).await?;
+    db.undo().await?;
+    rotate(&db.place, KEY, NEW_KEY).await;
+    fails!(db.undo().await, Error::Encryption { .. });
+    fails!(db.redo().await, Error::Encryption { .. });
+    fails!(Patient::delete_all(&db).await, Error::Encryption { .. });
+
+    rotate(&db.place, NEW_KEY, KEY).await;
+    db.undo().await?;
+    assert_eq!(notes_under(&db.place, KEY).await?, ["before", "deleted"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn only_the_key_that_the_database_has_may_seal() -> Outcome {
+    let place = Place::new().await;
+    rotate(&place, NEW_KEY, KEY).await;
+    let both = place.configuration().encryption_key(NEW_KEY).previous_encryption_key(KEY);
+    let early = ModelContainer::open(both.migrate(false), schema![Patient]).await?;
+    fails!(Patient::new("too early").insert(&early).await, Error::Encryption { .. }, "migrate");
+    rotate(&place, KEY, NEW_KEY).await;
+    Patient::new("in time").insert(&early).await?;
+    rotate(&place, NEW_KEY, KEY).await;
+    fails!(Patient::new("too late").insert(&early).await, Error::Encryption { .. });
+    assert_eq!(notes_under(&place, KEY).await?, ["in time"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_renamed_column_or_table_is_refused_and_an_added_column_is_not() -> Outcome {
+    #[model(table = "secret")]
+    struct First {
+        id: Id<Self>,
+        #[attribute(encrypted)]
+        code: String,
+    }
+    #[model(table = "secret")]
+    struct Wider {
+        id: Id<Self>,
+        #[attribute(encrypted)]
+        code: String,
+        #[attribute(encrypted)]
+        hint: Option<String>,
+    }
+    #[model(table = "secret")]
+    struct Renamed {
+        id: Id<Self>,
+        #[attribute(encrypted, original_name = "code")]
+        pin: String,
+        #[attribute(encrypted)]
+        hint: Option<String>,
+    }
+    #[model(original_name = "secret")]
+    struct Moved {
+        id: Id<Self>,
+        #[attribute(encrypted)]
+        pin: String,
+        #[attribute(encrypted)]
+        hint: Option<String>,
+    }
+    let db = Place::new().await.with(schema![First], |it| it.encryption_key(KEY)).await;
+    let open = |schema| ModelContainer::open(db.place.configuration().encryption_key(KEY), schema);
+    open(schema![Wider]).await?;
+    First::new("kept").insert(&db).await?;
+    let renamed = open(schema![Renamed]).await?;
+    fails!(First::new("stale").insert(&db).await, Error::Encryption { .. }, "First.code");
+    let moved = open(schema![Moved]).await?;
+    fails!(Renamed::new("stale").insert(&renamed).await, Error::Encryption { .. }, "Renamed.pin");
+    assert_eq!(Moved::all(&moved).await?.into_iter().map(|row| row.pin).collect::<Vec<_>>(), ["kept"]);
+    Ok(())
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_rotation_amid_writes_leaves_no_row_under_the_old_key() -> Outcome {
+    let settings = |it: ModelConfiguration| it.encryption_key(KEY).durability(Durability::Normal);
+    let db = Place::new().await.with(schema![Patient, Item], settings).await;
+    let writers = in_parallel(4, |_| {
+        let db = db.container.clone();
+        async move {
+            for written in 0..5000 {
+                if let Err(error) = Patient::new("racing").insert(&db).await {
+                    assert!(matches!(error, Error::Encryption { .. }), "{error}");
+                    return written;
+                }
+                // SQLite's lock has no queue, so the rotation needs a gap to get in.
+                tokio::time::sleep(Duration::from_millis(2)).await;
+            }
+            panic!("no write was refused");
+        }
+    });
+    let (written, _) = tokio::join!(writers, rotate(&db.place, KEY, NEW_KEY));
+    assert_eq!(notes_under(&db.place, NEW_KEY).await?.len(), written.iter().sum::<usize>());
+    Ok(())
+}
