@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::schema::{Column, Role};
 use crate::sql::{Statement, quote, script};
 use crate::store::{Access, Origin, Outcome, Reader, Request, RowChange, Shape, blocking, lock};
-use crate::value::{ColumnKind, ExternalBytes, KeyValue, Value};
+use crate::value::{KeyValue, Value};
 
 /// For each table and key, the last version of a row that an undo removed. A row that takes its
 /// place goes on from there, so that no copy of the removed one looks current.
@@ -25,6 +25,9 @@ pub(super) async fn reverse(
 ) -> Result<()> {
     if let Some(cause) = changes.iter().find_map(|change| change.inexact) {
         return Err(irreversible(cause));
+    }
+    for change in changes {
+        require_key(cx, change)?;
     }
     require_files(cx, changes).await?;
     let triggers = remove_triggers(cx, changes).await?;
@@ -68,20 +71,22 @@ pub(super) fn conflict(table: Option<&'static crate::schema::Table>, column: &st
     }
 }
 
-/// The external bytes that the row had before the change.
-pub(super) fn files_before(change: &RowChange) -> impl Iterator<Item = ExternalBytes> {
-    let columns = change.table.model.into_iter().flat_map(|table| table.columns);
-    columns.filter(|column| column.kind == ColumnKind::External).filter_map(|column| {
-        match &change.before.as_ref()?[change.table.position(column.name)?] {
-            Value::Text(name) => ExternalBytes::parse(name).ok(),
-            _ => None,
+/// The rows come back as they were sealed, which may be under a key that has been retired since.
+fn require_key(cx: &ModelContext, change: &RowChange) -> Result<()> {
+    let (Some(table), Some(row)) = (change.table.model, &change.before) else { return Ok(()) };
+    for column in table.columns.iter().filter(|column| column.encrypted) {
+        let sealed = change.table.position(column.name).map(|at| row[at].clone()).unwrap_or_default();
+        if cx.shared.store.options().keys.open((table.name, column.name), column.kind, sealed).is_err() {
+            let cause = format!("this step has a {} that this container's key doesn't open", column.label());
+            return Err(Error::Encryption { cause });
         }
-    })
+    }
+    Ok(())
 }
 
 async fn require_files(cx: &ModelContext, changes: &[RowChange]) -> Result<()> {
     let (vault, files) =
-        (cx.shared.store.vault().clone(), changes.iter().flat_map(files_before).collect::<Vec<_>>());
+        (cx.shared.store.vault().clone(), changes.iter().flat_map(RowChange::files_before).collect::<Vec<_>>());
     if files.is_empty() {
         return Ok(());
     }

@@ -77,7 +77,7 @@ impl Journal {
     pub(crate) fn external_names(&self) -> Vec<String> {
         let stacks = lock(&self.stacks);
         let changes = stacks.iter().flatten().flat_map(|step| &*step.changes);
-        changes.flat_map(replay::files_before).map(|bytes| bytes.name()).collect()
+        changes.flat_map(RowChange::files_before).map(|bytes| bytes.name()).collect()
     }
 
     pub(crate) fn next(&self, redo: bool) -> Option<UndoStep> {

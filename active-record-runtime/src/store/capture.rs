@@ -5,7 +5,7 @@ use std::sync::Arc;
 use time::OffsetDateTime;
 
 use crate::schema::Table;
-use crate::value::Value;
+use crate::value::{ColumnKind, ExternalBytes, Value};
 
 /// Whose write this is, for history and undo.
 #[derive(Debug, Clone, Default)]
@@ -50,6 +50,19 @@ pub(crate) struct RowChange {
     pub(crate) after: Option<Vec<Value>>,
     /// Why this isn't the whole truth, if it isn't.
     pub(crate) inexact: Option<&'static str>,
+}
+
+impl RowChange {
+    /// The external bytes that the row had before.
+    pub(crate) fn files_before(&self) -> impl Iterator<Item = ExternalBytes> {
+        let columns = self.table.model.into_iter().flat_map(|table| table.columns);
+        columns.filter(|column| column.kind == ColumnKind::External).filter_map(|column| {
+            match &self.before.as_ref()?[self.table.position(column.name)?] {
+                Value::Text(name) => ExternalBytes::parse(name).ok(),
+                _ => None,
+            }
+        })
+    }
 }
 
 #[derive(Default)]
