@@ -50,6 +50,7 @@ pub use relation::{
     ToOne, Traverse,
 };
 pub use schema::Schema;
+pub use store::SqlFunction;
 pub use value::{
     ColumnKind, ColumnType, ExternalBytes, FieldType, Id, Json, KeyType, Numeric, Textual, Value, ValueError,
 };

@@ -1,5 +1,8 @@
 //! Opening, closing and copying a database.
 
+pub mod extensions;
+mod locations;
+
 use std::time::Duration;
 
 use crate::support::models::*;

@@ -1,5 +1,8 @@
 //! Raw SQL: bound, atomic, and in the caller's transaction.
 
+mod scripts;
+mod settings;
+
 use proptest::prelude::*;
 
 use crate::support::models::*;

@@ -1,5 +1,6 @@
 //! Where a container's database is, and how it is opened.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use time::OffsetDateTime;
 
 use crate::error::{Error, Result};
 use crate::migrate::{MigrationProgress, Settings};
-use crate::store::{Clock, Options};
+use crate::store::{Clock, Extensions, Location, Options, SqlFunction};
 use crate::value::cipher::KeyRing;
 
 /// More connections than this would only be more threads.
@@ -41,6 +42,7 @@ pub struct ModelConfiguration {
     clock: Clock,
     key: KeyRing,
     previous_keys: KeyRing,
+    extensions: Extensions,
     pub(super) max_record_size: usize,
 }
 
@@ -59,6 +61,7 @@ impl ModelConfiguration {
             clock: Arc::new(OffsetDateTime::now_utc),
             key: KeyRing::default(),
             previous_keys: KeyRing::default(),
+            extensions: Extensions::default(),
             max_record_size: 64 << 20,
         }
     }
@@ -153,6 +156,42 @@ impl ModelConfiguration {
         Self { max_record_size: bytes, ..self }
     }
 
+    /// Registers a collation with SQLite, for a file whose tables name it or for raw SQL.
+    ///
+    /// `compare` must be a total order, and the same as in every program that writes the file:
+    /// indexes are sorted by it. If it panics, the call fails and its transaction is rolled back.
+    ///
+    /// ```
+    /// # use active_record_runtime::ModelConfiguration;
+    /// let configuration = ModelConfiguration::new("collection.db")
+    ///     .collation("caseless", |left, right| left.to_lowercase().cmp(&right.to_lowercase()));
+    /// ```
+    pub fn collation(
+        mut self,
+        name: &str,
+        compare: impl Fn(&str, &str) -> Ordering + Send + Sync + 'static,
+    ) -> Self {
+        self.extensions.collations.push((name.into(), Arc::new(compare)));
+        self
+    }
+
+    /// Registers a scalar function with SQLite, for a file's indexes, checks, generated columns,
+    /// views and triggers, or for raw SQL.
+    ///
+    /// Equal arguments must give equal results. NULL for an argument that is no `Option` gives
+    /// NULL. An `Err` or a panic fails the call, which then changes nothing.
+    ///
+    /// ```
+    /// # use active_record_runtime::ModelConfiguration;
+    /// let configuration = ModelConfiguration::new("shop.db")
+    ///     .function("slug", |title: String| title.to_lowercase().replace(' ', "-"))
+    ///     .function("from_hex", |digits: String| i64::from_str_radix(&digits, 16));
+    /// ```
+    pub fn function<Signature>(mut self, name: &str, function: impl SqlFunction<Signature>) -> Self {
+        self.extensions.add_function(name, function);
+        self
+    }
+
     pub(super) fn relocated(self, location: &str) -> Self {
         Self { location: location.into(), read_only: false, ..self }
     }
@@ -166,6 +205,9 @@ impl ModelConfiguration {
             () if self.migration.backup_folder.is_some() => {
                 Err(Error::needs_a_file("`backup_before_migration`"))
             }
+            () if !self.extensions.is_empty() => Err(Error::Unsupported {
+                cause: "`collation` and `function` on PostgreSQL; create them on the server".into(),
+            }),
             () => Ok(()),
         }
     }
@@ -202,6 +244,7 @@ impl ModelConfiguration {
             readers: self.readers,
             clock: self.clock.clone(),
             keys: KeyRing([&self.key.0[..], &self.previous_keys.0].concat()),
+            extensions: self.extensions.clone(),
         })
     }
 }
@@ -222,59 +265,5 @@ impl fmt::Debug for ModelConfiguration {
             .field("readers", &self.readers)
             .field("migrate", &!self.migration.check_only)
             .finish_non_exhaustive()
-    }
-}
-
-struct Location {
-    path: Option<PathBuf>,
-    read_only: bool,
-    create: bool,
-}
-
-impl Location {
-    fn parse(location: &Path) -> Result<Self> {
-        let text =
-            location.to_str().ok_or_else(|| Error::invalid("the database's path must be valid Unicode"))?;
-        let Some(url) =
-            ["sqlite://", "sqlite:", "file://", "file:"].iter().find_map(|scheme| text.strip_prefix(scheme))
-        else {
-            return match text.split_once("://") {
-                Some((scheme, _)) if scheme.len() > 1 && scheme.chars().all(char::is_alphanumeric) => {
-                    Err(Error::Unsupported {
-                        cause: format!(
-                            "`{scheme}://` databases; give a path, or a `sqlite://` or `postgres://` URL"
-                        ),
-                    })
-                }
-                _ => Self::file(text),
-            };
-        };
-        let (path, query) = url.split_once('?').unwrap_or((url, ""));
-        let path = percent_encoding::percent_decode_str(path).decode_utf8();
-        let mut location =
-            Self::file(&path.map_err(|_| Error::invalid("the URL's path must decode to valid Unicode"))?)?;
-        for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
-            match parameter {
-                "mode=ro" => location.read_only = true,
-                "mode=rw" => location.create = false,
-                "mode=rwc" => {}
-                "mode=memory" => location.path = None,
-                _ => {
-                    let name = parameter.split('=').next().unwrap_or_default();
-                    return Err(Error::invalid(format!(
-                        "the URL's `{name}` is not understood; use `mode=ro`, `rw`, `rwc` or `memory`"
-                    )));
-                }
-            }
-        }
-        Ok(location)
-    }
-
-    fn file(path: &str) -> Result<Self> {
-        // Absolute, so that a connection opened later finds the same file wherever the program has moved.
-        let absolute = || {
-            std::path::absolute(path).map_err(|cause| Error::io(format!("open the path \"{path}\""), cause))
-        };
-        Ok(Self { path: (path != ":memory:").then(absolute).transpose()?, read_only: false, create: true })
     }
 }

@@ -4,14 +4,10 @@ use futures_util::future::BoxFuture;
 
 use super::ModelContext;
 use crate::error::{Error, Result};
+use crate::sql::Statement;
 use crate::sql::script::{self, Effect};
-use crate::sql::{Backend, Statement};
 use crate::store::{Access, Origin, Outcome, Reader, Request};
 use crate::value::{CellError, ColumnType, FieldType, Row, Seal, Value, ValueError};
-
-/// sqlx counts a statement's columns when it prepares it. This makes the connection notice a
-/// changed schema first, so that `SELECT *` can't grow between then and its first row.
-const REFRESH_SCHEMA: &str = "SELECT 1 FROM sqlite_schema LIMIT 0; ";
 
 /// Raw SQL and its values, from [`ModelContext::sql`].
 #[must_use = "the SQL runs only with `execute`, `all` or `scalar`"]
@@ -38,11 +34,12 @@ impl<'c> RawSql<'c> {
         self
     }
 
-    /// Runs the SQL and returns the number of rows that it changed.
+    /// Runs the SQL and returns the number of rows that its own statements inserted, updated or
+    /// deleted. What triggers and delete rules do is not counted.
     ///
     /// # Errors
-    /// [`Error::InvalidInput`] for a wrong number of values or for transaction control, and
-    /// whatever the database reports.
+    /// [`Error::InvalidInput`] for a wrong number of values, for transaction control and for a
+    /// setting that would void a guarantee, and whatever the database reports.
     pub async fn execute(self) -> Result<u64> {
         Ok(self.run(None).await?.changes)
     }
@@ -69,55 +66,44 @@ impl<'c> RawSql<'c> {
     fn run(self, reader: Option<Reader>) -> BoxFuture<'c, Result<Outcome>> {
         Box::pin(async move {
             let Self { cx, sql, values } = self;
-            let effect = script::examine(&sql, values.len(), cx.backend())?;
+            let script = script::examine(&sql, values.len(), cx.backend())?;
             let bound = values.into_iter().zip(1..).map(|(value, number)| {
                 value.map_err(|cause| {
                     Error::invalid(format!("value {number} of the SQL can't be bound: {cause}"))
                 })
             });
-            let refresh = if reader.is_some() && effect != Effect::Setting && cx.backend() == Backend::Sqlite
-            {
-                REFRESH_SCHEMA
-            } else {
-                ""
+            let statement = Statement::once(sql, bound.collect::<Result<_>>()?);
+            let effect = script.iter().map(|step| step.effect).max().unwrap_or(Effect::Read);
+            let reshapes = script.iter().any(|step| step.reshapes);
+            let pragmas = script.iter().filter_map(|step| step.pragma.as_ref());
+            let locking = pragmas.rev().find(|pragma| pragma.name == "locking_mode" && pragma.is_main);
+            let exclusive = locking.map(|pragma| pragma.value == "exclusive");
+            let request = Request {
+                writes: effect == Effect::Write,
+                reshapes,
+                script,
+                ..Request::write(statement, reader)
             };
-            let statement = Statement::once(format!("{refresh}{sql}"), bound.collect::<Result<_>>()?);
-            let reshapes = effect == Effect::Write
-                && script::tokens(&sql).iter().any(|token| token.is(&["DROP", "ALTER"]));
-            let request =
-                Request { writes: effect == Effect::Write, reshapes, ..Request::write(statement, reader) };
             let origin = Origin::call("run", "raw SQL");
-            match effect {
-                Effect::Read => cx.seat(Access::Read, origin).await?.run(request).await,
-                Effect::Setting => cx.seat(Access::Setting, origin).await?.run(request).await,
-                Effect::Maintenance => cx.seat(Access::Write, origin).await?.run(request).await,
+            let outcome = match effect {
+                Effect::Read => cx.seat(Access::Read, origin).await?.run(request).await?,
+                Effect::Setting => cx.seat(Access::Setting, origin).await?.run(request).await?,
+                Effect::Maintenance => cx.seat(Access::Write, origin).await?.run(request).await?,
                 Effect::Write => {
                     let atomic = cx.atomic("run", "raw SQL").await?;
-                    let send = async |request| atomic.seat(Access::Write, origin).await?.run(request).await;
-                    // The row that REPLACE removes fires its delete triggers only under this pragma.
-                    // It isn't left on, since it would make a user's own triggers recurse.
-                    let recursion = |on: bool| {
-                        Request::plain(Statement::once(
-                            format!("PRAGMA recursive_triggers = {on}"),
-                            Vec::new(),
-                        ))
-                    };
-                    let outcome = if cx.backend() == Backend::Sqlite && script::replaces(&sql) {
-                        let outcome = async {
-                            send(recursion(true)).await?;
-                            send(request).await
-                        }
-                        .await;
-                        send(recursion(false)).await.ok();
-                        outcome
-                    } else {
-                        send(request).await
-                    };
+                    let outcome =
+                        async { atomic.seat(Access::Write, origin).await?.run(request).await }.await;
                     // DDL changes no row, and is a pending change all the same.
-                    atomic.scope().iter().for_each(|scope| scope.note_change());
-                    atomic.finish(outcome).await
+                    if let Some(scope) = atomic.scope() {
+                        scope.note_change();
+                    }
+                    atomic.finish(outcome).await?
                 }
+            };
+            if let Some(exclusive) = exclusive {
+                cx.shared.store.set_exclusive(exclusive, origin).await?;
             }
+            Ok(outcome)
         })
     }
 }

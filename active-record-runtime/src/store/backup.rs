@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::sql::Statement;
-use crate::store::sqlite::make_folder_for;
+use crate::store::location::require_path;
+use crate::store::sqlite::{Missing, copy_pages, make_folder_for};
 use crate::store::vault::{blocking, sync_folder};
 use crate::store::{Request, Store};
 use crate::value::Value;
@@ -33,6 +34,7 @@ impl Store {
 }
 
 async fn copy(store: &Store, path: &Path) -> Result<()> {
+    require_path(&path.to_string_lossy())?;
     let action = format!("write the backup {}", path.display());
     let failed = |cause| Error::io(&action, cause);
     let target = std::path::absolute(path).map_err(failed)?;
@@ -45,7 +47,19 @@ async fn copy(store: &Store, path: &Path) -> Result<()> {
     let partial = Partial(name.clone().into());
     let vault = store.vault.clone();
     let held = blocking(&action, move || vault.hold()).await?;
-    store.run_aside(Request::plain(Statement::once("VACUUM INTO ?", vec![Value::Text(name)]))).await?;
+    let vacuum = Request::plain(Statement::once("VACUUM INTO ?", vec![Value::Text(name)]));
+    if let Err(error) = store.run_aside(vacuum).await {
+        // VACUUM makes each table and index anew, which takes their collations and functions.
+        let Some(source) = store.options().path.clone().filter(|_| Missing::of(&error).is_some()) else {
+            return Err(error);
+        };
+        let (target, timeout) = (partial.0.clone(), store.options().busy_timeout);
+        blocking(&action, move || {
+            std::fs::File::create(&target)?;
+            copy_pages(&source, &target, timeout)
+        })
+        .await?;
+    }
 
     let vault = store.vault.clone();
     blocking(&action, move || {

@@ -8,10 +8,12 @@ mod capture;
 mod connection;
 mod convoy;
 mod detach;
+mod extension;
 mod flush;
 mod gate;
 mod hub;
 mod link;
+mod location;
 mod patience;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
@@ -27,16 +29,20 @@ mod vault;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 pub(crate) use capture::{Attribution, RowChange, UndoRole};
+pub(crate) use extension::Extensions;
+pub use extension::SqlFunction;
 use flush::Flusher;
 use gate::Gate;
 pub(crate) use gate::Origin;
 use hub::Hub;
 use link::Link;
 pub(crate) use link::{CommitRule, WriterSetup};
+pub(crate) use location::Location;
 pub(crate) use reader::Reader;
 pub(crate) use request::{Outcome, Request};
 pub(crate) use rollback::SPEND_KEYS;
@@ -74,6 +80,7 @@ pub(crate) struct Options {
     pub(crate) readers: usize,
     pub(crate) clock: Clock,
     pub(crate) keys: KeyRing,
+    pub(crate) extensions: Extensions,
 }
 
 impl Options {
@@ -147,6 +154,8 @@ pub(crate) struct Store {
     /// The writer, or the readers of a read-only store.
     main: Pool,
     readers: Option<Pool>,
+    /// Whether the writer keeps the file's lock, and so must do the reading too.
+    exclusive: AtomicBool,
     /// A read-only store has no writer to see the commits of others by.
     lookout: Option<Pool>,
     vault: Arc<Vault>,
@@ -164,6 +173,7 @@ impl Store {
             main: Pool::new(&source, if read_only { readers } else { writers }, !read_only),
             readers: (on_disk && !read_only).then(|| Pool::new(&source, readers, false)),
             lookout: read_only.then(|| Pool::new(&source, 1, false)),
+            exclusive: AtomicBool::new(false),
             spent: Mutex::default(),
             vault: Arc::new(Vault::of(source.options.path.as_deref())),
             source,
@@ -241,7 +251,7 @@ impl Store {
 
     fn pool(&self, access: Access) -> Result<&Pool> {
         match (access, &self.readers) {
-            (Access::Read, Some(readers)) => Ok(readers),
+            (Access::Read, Some(readers)) if !self.is_exclusive() => Ok(readers),
             (Access::Write, _) if self.options().read_only => {
                 Err(Error::ReadOnly { cause: "the container was opened with `read_only`".into() })
             }
@@ -249,10 +259,25 @@ impl Store {
         }
     }
 
+    fn is_exclusive(&self) -> bool {
+        self.exclusive.load(Ordering::Relaxed)
+    }
+
+    /// Follows the writer's `locking_mode`. It can't have the lock while a reader is connected.
+    pub(crate) async fn set_exclusive(&self, exclusive: bool, origin: Origin) -> Result<()> {
+        self.exclusive.store(exclusive, Ordering::Relaxed);
+        if let Some(readers) = self.readers.as_ref().filter(|_| exclusive) {
+            for seat in readers.close(origin).await? {
+                seat.link.lock().await.disconnect().await?;
+            }
+        }
+        Ok(())
+    }
+
     /// Runs a long read on a connection of its own, so that it keeps no reader from its work.
     pub(crate) async fn run_aside(&self, request: Request) -> Result<Outcome> {
         let origin = Origin::call("backup", "the container");
-        if self.options().path.is_none() || self.main.gate.is_closed() {
+        if self.options().path.is_none() || self.is_exclusive() || self.main.gate.is_closed() {
             return self.main.seat(origin).await?.run(request).await;
         }
         // A reader first: if this makes the log's files, `close` then removes them.

@@ -3,6 +3,7 @@
 use super::Reader;
 use super::sqlite::{Bound, bind};
 use crate::error::Result;
+use crate::sql::script::Step;
 use crate::sql::{Array, Statement};
 use crate::value::Value;
 
@@ -15,6 +16,8 @@ pub(crate) struct Request {
     /// Whether it is a read that locks its rows.
     pub(crate) locks: bool,
     pub(crate) sql: String,
+    /// For raw SQL, the statements that run in place of `sql`.
+    pub(crate) script: Vec<Step>,
     pub(crate) values: Vec<Value>,
     /// The same values once they are in the driver's form.
     pub(crate) bound: Option<Bound>,
@@ -34,6 +37,7 @@ impl Request {
     ) -> Self {
         Self {
             sql,
+            script: Vec::new(),
             values,
             arrays,
             typed,

@@ -39,6 +39,11 @@ impl Seat {
             if writes {
                 link.attribute(self.attribution.as_deref());
             }
+            if request.reshapes && !writes {
+                // No rollback brings back what a pragma has dropped, so a failure counts too.
+                link.reporting.forget_triggers();
+                link.set_up = false;
+            }
             let (outcome, ticket) = link.run(request, &self.turn).await?;
             if let Some(scope) = self.scope.as_ref().filter(|_| writes && outcome.changes > 0) {
                 scope.note_change();

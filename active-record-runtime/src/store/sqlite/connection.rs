@@ -5,11 +5,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::StreamExt;
-use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteRow};
+use sqlx::sqlite::{LockedSqliteHandle, SqliteConnectOptions, SqliteConnection, SqliteRow};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, Either, Executor};
 
+use super::extensions::{self, Missing, Panicked};
+use super::raw::Residue;
 use super::{cell, errors, ffi, functions, triggers};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::schema::Schema;
 use crate::store::capture::Capture;
 use crate::store::{Options, Reader, Request, lock};
@@ -30,13 +32,15 @@ const WAL_SIZE_LIMIT: &str = "16777216";
 
 pub(in crate::store) struct Connection {
     inner: SqliteConnection,
-    options: Options,
-    schema: Arc<Schema>,
+    pub(super) options: Options,
+    pub(super) schema: Arc<Schema>,
     /// Where the running statement's reader waits for `TAKE_ROW`.
     inbox: Arc<Mutex<Option<Reader>>>,
     rolled_back: Arc<AtomicBool>,
     interruptible: Arc<AtomicBool>,
-    broken: bool,
+    panicked: Panicked,
+    pub(super) residue: Residue,
+    pub(super) broken: bool,
 }
 
 impl Connection {
@@ -53,6 +57,9 @@ impl Connection {
             .busy_timeout(options.busy_timeout.min(longest))
             .statement_cache_capacity(CACHED_STATEMENTS)
             .row_buffer_size(ROW_BUFFER)
+            // On macOS a plain fsync leaves the data in the drive's cache. Elsewhere these do nothing.
+            .pragma("fullfsync", if options.sync_each_commit { "ON" } else { "OFF" })
+            .pragma("checkpoint_fullfsync", "ON")
             .disable_statement_logging();
         if let Some(path) = &options.path {
             settings = settings.filename(path).create_if_missing(writes && options.create);
@@ -91,12 +98,46 @@ impl Connection {
             handle.set_progress_handler(STEPS_PER_CHECK, wanted);
         }
         drop(handle);
+        let panicked = Panicked::default();
+        if !options.extensions.is_empty() {
+            if let Err(taken) = extensions::check_names(&mut inner, &options.extensions).await {
+                return Err(inner.close().await.map_or_else(fail, |()| taken));
+            }
+            extensions::register(
+                &mut inner.lock_handle().await.map_err(fail)?,
+                &options.extensions,
+                &panicked,
+            )?;
+        }
         let (options, schema) = (options.clone(), schema.clone());
-        Ok(Self { inner, options, schema, inbox, rolled_back, interruptible, broken: false })
+        let residue = Residue::default();
+        Ok(Self {
+            inner,
+            options,
+            schema,
+            inbox,
+            rolled_back,
+            interruptible,
+            panicked,
+            residue,
+            broken: false,
+        })
     }
 
-    pub(in crate::store) async fn close(self) -> Result<()> {
-        self.inner.close().await.map_err(|error| errors::translate(error, &self.options, &self.schema))
+    pub(in crate::store) async fn close(mut self) -> Result<()> {
+        let left =
+            if self.residue.leaves_wal { self.tell("PRAGMA journal_mode = DELETE").await } else { Ok(()) };
+        let closed = self.inner.close().await;
+        left.and(closed.map_err(|error| errors::translate(error, &self.options, &self.schema)))
+    }
+
+    pub(super) async fn handle(&mut self) -> Result<LockedSqliteHandle<'_>> {
+        self.inner.lock_handle().await.map_err(|error| errors::translate(error, &self.options, &self.schema))
+    }
+
+    /// Whether the next statements stop once their caller has gone away.
+    pub(super) fn allow_interrupt(&self, allow: bool) {
+        self.interruptible.store(allow, Ordering::Relaxed);
     }
 
     pub(in crate::store) fn is_broken(&self) -> bool {
@@ -114,14 +155,20 @@ impl Connection {
             self.inner.lock_handle().await.map_or(true, |mut handle| ffi::in_transaction(&mut handle));
     }
 
-    /// Runs the request to its end and returns the rows changed. With `keep_values` it can be
-    /// run again.
+    /// Runs the request to its end and returns the rows changed. With `keep_values`, which
+    /// holds outside a transaction, it can be run again.
     pub(in crate::store) async fn run(&mut self, request: &mut Request, keep_values: bool) -> Result<u64> {
+        if self.residue.affects_requests() {
+            Box::pin(self.admit(request)).await?;
+        }
+        if !request.script.is_empty() {
+            return Box::pin(self.run_script(request, !keep_values)).await;
+        }
         request.bind()?;
         let values =
             if keep_values { request.bound.clone() } else { request.bound.take() }.unwrap_or_default();
         let Request { sql, reusable, reader, taken, .. } = request;
-        self.interruptible.store(reader.is_some(), Ordering::Relaxed);
+        self.allow_interrupt(reader.is_some());
         if *taken {
             *lock(&self.inbox) = reader.take();
         }
@@ -134,14 +181,23 @@ impl Connection {
         if *taken {
             *reader = lock(&self.inbox).take();
         }
+        if sent
+            .as_ref()
+            .is_err_and(|error| sql.starts_with("PRAGMA quick_check") && Missing::of(error).is_some())
+        {
+            return Box::pin(self.check_pages(reader)).await;
+        }
         reader.as_mut().and_then(|reader| reader.failure.take()).map_or(sent.map(|()| changes), Err)
     }
 
     /// Runs requests that have the same SQL as one message, and returns the rows that each changed.
     pub(in crate::store) async fn run_together(&mut self, requests: &mut [Request]) -> Result<Vec<u64>> {
+        if self.residue.affects_requests() {
+            Box::pin(self.admit(&mut requests[0])).await?;
+        }
         let sql = vec![requests[0].sql.as_str(); requests.len()].join(";\n");
         let values = cell::bind(requests.iter().flat_map(|request| &request.values).cloned().collect())?;
-        self.interruptible.store(false, Ordering::Relaxed);
+        self.allow_interrupt(false);
         let mut changes = Vec::with_capacity(requests.len());
         let sent = self.send(&sql, values, true, |answer| match answer {
             Either::Left(changed) => changes.push(changed),
@@ -159,7 +215,7 @@ impl Connection {
     }
 
     /// `answer` is given each row, and after each statement the number of rows that it changed.
-    async fn send(
+    pub(super) async fn send(
         &mut self,
         sql: &str,
         values: cell::Bound,
@@ -185,6 +241,21 @@ impl Connection {
             failure = self.inner.ping().await.err();
         }
         self.broken |= matches!(failure, Some(sqlx::Error::WorkerCrashed));
-        failure.map_or(Ok(()), |error| Err(errors::translate(error, &self.options, &self.schema)))
+        if !self.options.extensions.collations.is_empty() && lock(&self.panicked).is_some() {
+            return Err(Box::pin(self.fail_for_collation()).await);
+        }
+        let Some(error) = failure else { return Ok(()) };
+        Err(extensions::with_fix(errors::translate(error, &self.options, &self.schema)))
+    }
+
+    /// The statement may have ended before the interrupt, with an index out of order. Only a whole
+    /// rollback takes that back.
+    async fn fail_for_collation(&mut self) -> Error {
+        if self.inner.execute("ROLLBACK").await.is_err() {
+            self.break_if_in_transaction().await;
+        }
+        self.rolled_back.store(true, Ordering::SeqCst);
+        let name = lock(&self.panicked).take().unwrap_or_default();
+        Error::database(format!("the collation `{name}` panicked, so its transaction was rolled back"))
     }
 }

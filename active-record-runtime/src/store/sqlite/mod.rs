@@ -4,13 +4,18 @@
 mod cell;
 mod connection;
 mod errors;
-#[allow(unsafe_code, reason = "sqlx has no way to register a function")]
+mod extensions;
+#[allow(unsafe_code, reason = "sqlx has no way to register a function or to copy pages")]
 mod ffi;
 mod file;
 mod functions;
+mod pragmas;
+mod raw;
 pub(crate) mod triggers;
 
 pub(super) use cell::{Bound, bind};
 pub(super) use connection::Connection;
+pub(crate) use extensions::Missing;
+pub(super) use ffi::copy_pages;
 pub(crate) use file::make_folder_for;
 pub(super) use file::prepare_file;

@@ -3,6 +3,8 @@
 //! There a failed statement spoils its whole transaction. So each level keeps a savepoint, `guard`,
 //! from just after its last write, and a failure goes back to it.
 
+mod raw;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -88,7 +90,11 @@ impl Connection {
             self.simple("RELEASE guard; SAVEPOINT guard").await.inspect_err(|_| self.broken = true)?;
         }
         self.guard_is_stale = request.writes || request.locks || !request.reusable;
-        let sent = self.statements(request).await;
+        let sent = if request.script.is_empty() {
+            self.statements(request).await
+        } else {
+            Box::pin(self.run_script(request, in_transaction)).await
+        };
         if in_transaction && sent.is_err() && !self.broken {
             self.broken = self.simple("ROLLBACK TO guard").await.is_err();
         }
@@ -108,7 +114,7 @@ impl Connection {
         }
         // Only one statement can be prepared at a time.
         let mut changes = 0;
-        for (sql, used) in script::numbered_statements(sql, values.len()) {
+        for (sql, used) in script::numbered_statements(sql) {
             let values: Vec<_> =
                 used.into_iter().filter_map(|at| values.as_slice().get(at).cloned()).collect();
             changes += self.prepared(&sql, &values, &[], false, reader).await?;

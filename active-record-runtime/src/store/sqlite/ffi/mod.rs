@@ -1,10 +1,16 @@
-//! The library's only `unsafe` code: registering Rust functions with SQLite.
+//! The library's only `unsafe` code, for what sqlx doesn't offer. This file registers Rust functions
+//! with SQLite.
+
+mod collation;
+mod pages;
 
 use std::ffi::{CString, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+pub(super) use collation::{Collation, set_collation};
 use libsqlite3_sys as sqlite;
 use libsqlite3_sys::{sqlite3_context, sqlite3_value};
+pub(in crate::store) use pages::copy_pages;
 use sqlx::sqlite::LockedSqliteHandle;
 
 use super::cell::{Cell, no_such_column, stored};
@@ -92,37 +98,57 @@ pub(super) fn register(
     handle: &mut LockedSqliteHandle<'_>,
     Function { name, pure, body }: Function,
 ) -> Result<()> {
+    // Direct only: no trigger or view in a file may call these, since other programs lack them.
+    let flags = sqlite::SQLITE_DIRECTONLY | if pure { sqlite::SQLITE_DETERMINISTIC } else { 0 };
+    create_function(handle, name, None, flags, Some(body))
+}
+
+/// A function that the file's indexes, checks and triggers may call, with this number of
+/// `arguments` or with any. Without a `body` it is removed.
+pub(super) fn set_function(
+    handle: &mut LockedSqliteHandle<'_>,
+    name: &str,
+    arguments: Option<usize>,
+    body: Option<Body>,
+) -> Result<()> {
+    create_function(handle, name, arguments, sqlite::SQLITE_DETERMINISTIC, body)
+}
+
+fn create_function(
+    handle: &mut LockedSqliteHandle<'_>,
+    name: &str,
+    arguments: Option<usize>,
+    flags: c_int,
+    body: Option<Body>,
+) -> Result<()> {
     let failed = || Error::database(format!("can't register the function {name}"));
     let c_name = CString::new(name).map_err(|_| failed())?;
-    // Direct only: no trigger or view in a file may call these, since other programs lack them.
-    let flags =
-        sqlite::SQLITE_UTF8 | sqlite::SQLITE_DIRECTONLY | if pure { sqlite::SQLITE_DETERMINISTIC } else { 0 };
-    let scalar = !matches!(body, Body::Aggregate(..));
+    let (present, aggregate) = (body.is_some(), matches!(body, Some(Body::Aggregate(..))));
     // SAFETY: the handle is open and locked. SQLite owns the box from here on and frees it through
     // `release`, also when this call fails. `Body` is `Send`, and one thread at a time uses it.
     let status = unsafe {
         sqlite::sqlite3_create_function_v2(
             handle.as_raw_handle().as_ptr(),
             c_name.as_ptr(),
-            -1,
-            flags,
-            Box::into_raw(Box::new(body)).cast(),
-            scalar.then_some(call),
-            (!scalar).then_some(call),
-            (!scalar).then_some(finish),
-            Some(release),
+            arguments.map_or(-1, |count| count as c_int),
+            sqlite::SQLITE_UTF8 | flags,
+            body.map_or(std::ptr::null_mut(), |body| Box::into_raw(Box::new(body)).cast()),
+            (present && !aggregate).then_some(call),
+            aggregate.then_some(call),
+            aggregate.then_some(finish),
+            present.then_some(release),
         )
     };
     if status == sqlite::SQLITE_OK { Ok(()) } else { Err(failed()) }
 }
 
 unsafe extern "C" fn release(body: *mut c_void) {
-    // SAFETY: this is the box from `register`, and SQLite releases it once.
+    // SAFETY: this is the box from `create_function`, and SQLite releases it once.
     drop(unsafe { Box::from_raw(body.cast::<Body>()) });
 }
 
 unsafe extern "C" fn call(context: *mut sqlite3_context, count: c_int, values: *mut *mut sqlite3_value) {
-    // SAFETY: SQLite passes a live context, whose user data is the `Body` from `register`, and
+    // SAFETY: SQLite passes a live context, whose user data is the registered `Body`, and
     // `count` values that last until this returns.
     unsafe {
         let arguments = Arguments::new(count, values);
