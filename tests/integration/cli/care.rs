@@ -80,3 +80,34 @@ async fn backup_copies_what_is_committed_in_a_live_database_and_overwrites_nothi
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn every_command_takes_a_file_that_needs_another_programs_collation_and_function() {
+    let place = crate::container::extensions::foreign().await;
+    let [generate, inspect, check, backup] = COMMANDS.map(|command| run(&place, command));
+    for warning in [r#""deck" is left out: it needs the collation "backwards""#, r#"the function "twice""#] {
+        assert!(generate.errors.contains(warning), "{}", generate.errors);
+    }
+    let code = generate.succeeds();
+    assert!(
+        code.contains("struct Plain ") && code.contains("struct Score ") && !code.contains("struct Deck")
+    );
+    assert!(inspect.succeeds().contains("2        1  tag"));
+    for table in ["card", "deck", "places", "score", "tag", "words"] {
+        assert!(check.errors.contains(&format!("{table:?} is checked only in part")), "{}", check.errors);
+    }
+    assert!(!check.errors.contains("plain"));
+    assert_eq!(check.succeeds(), "ok\n");
+    backup.succeeds();
+    assert_eq!(run(&place, "check copy.db").succeeds(), "ok\n");
+}
+
+#[test]
+fn an_address_is_a_wrong_argument_and_is_not_repeated() {
+    let place = crate::fixtures::copies("plain").remove(0);
+    for arguments in ["check host=db.invalid;password=secret", "backup test.db me:secret@db.invalid/app"] {
+        let refused = run(&place, arguments);
+        assert!(!refused.errors.contains("secret"));
+        refused.fails(2, "give a path");
+    }
+}

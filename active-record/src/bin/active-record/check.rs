@@ -1,9 +1,11 @@
 //! `check`: reads the whole database and lists what is wrong with it.
 
+use active_record::ModelContainer;
 use active_record::serde_json::json;
 
 use crate::database::Database;
 use crate::failure::{Code, Failure, Outcome, print};
+use crate::missing::{self, Need};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -15,10 +17,15 @@ pub struct Arguments {
 }
 
 pub async fn run(Arguments { database, json }: Arguments) -> Outcome {
-    let problems = match database.read(async |db| db.check_integrity().await).await {
-        Err(Failure { code: Code::Damaged, message }) => vec![message],
+    let check =
+        async |db: &ModelContainer| Ok((db.check_integrity().await?, missing::for_checking(db).await?));
+    let (problems, needs) = match database.read(check).await {
+        Err(Failure { code: Code::Damaged, message }) => (vec![message], Vec::new()),
         checked => checked?,
     };
+    for Need { table, what, .. } in needs {
+        eprintln!("warning: {table:?} is checked only in part: it needs {what}, which this command lacks");
+    }
     print(&match &problems[..] {
         _ if json => format!("{:#}\n", json!({ "ok": problems.is_empty(), "problems": problems })),
         [] => "ok\n".into(),

@@ -52,7 +52,7 @@ pub async fn run(Arguments { database, json, mermaid }: Arguments) -> Outcome {
         let report = Report::read(&cx, &catalog).await?;
         Ok(if json { format!("{:#}\n", json!(report)) } else { report.text() })
     };
-    print(&database.read(async |db| db.snapshot(describe).await).await?)
+    print(&database.scan(async |db| db.snapshot(describe).await).await?)
 }
 
 impl<'c> Report<'c> {

@@ -9,6 +9,7 @@ mod diagram;
 mod failure;
 mod generate;
 mod inspect;
+mod missing;
 #[cfg(feature = "sync-server")]
 mod serve;
 
