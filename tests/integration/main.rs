@@ -4,6 +4,7 @@ mod support;
 
 mod cancellation;
 mod cli;
+mod combinations;
 mod compile_errors;
 mod container;
 #[cfg(unix)]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::{ModelContainer, symlinks};
 use crate::error::{Error, Result};
 use crate::external;
-use crate::store::{Options, Store, beside, blocking};
+use crate::store::{Options, Store, beside, blocking, require_path};
 
 /// The folder, which goes with whatever is left in it.
 struct Draft(PathBuf);
@@ -35,6 +35,7 @@ impl ModelContainer {
     }
 
     async fn write_backup(&self, path: &Path) -> Result<()> {
+        require_path(&path.to_string_lossy())?;
         let action = format!("write the backup {}", path.display());
         let target = symlinks::resolve(path).await?;
         if tokio::fs::try_exists(&target).await.map_err(|cause| Error::io(&action, cause))? {

@@ -134,6 +134,10 @@ impl ModelContainer {
         }
         setup.keeps_commits_apart = !reporting.is_empty() || journal.is_some() || !setup.rules.is_empty();
         setup.statements.extend(reporting.into_iter().map(|sql| Statement::once(sql, Vec::new())));
+        if opened.wal.is_none() && store.options().path.is_some() && store.options().sync_each_commit {
+            // Without a log, a commit is the removal of its journal, and only this syncs that too.
+            setup.statements.push(Statement::once("PRAGMA synchronous = EXTRA", Vec::new()));
+        }
         self.track_files(journal.clone(), &mut setup);
         encryption::guard(self, &mut setup).await?;
         store.start(setup, opened.wal);

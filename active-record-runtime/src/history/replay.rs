@@ -85,8 +85,10 @@ fn require_key(cx: &ModelContext, change: &RowChange) -> Result<()> {
 }
 
 async fn require_files(cx: &ModelContext, changes: &[RowChange]) -> Result<()> {
-    let (vault, files) =
-        (cx.shared.store.vault().clone(), changes.iter().flat_map(RowChange::files_before).collect::<Vec<_>>());
+    let (vault, files) = (
+        cx.shared.store.vault().clone(),
+        changes.iter().flat_map(RowChange::files_before).collect::<Vec<_>>(),
+    );
     if files.is_empty() {
         return Ok(());
     }

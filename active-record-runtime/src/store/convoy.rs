@@ -144,7 +144,9 @@ impl Link {
         let writes = requests[0].writes;
         if writes {
             self.begin(Begin::Call, turn).await?;
-            if self.seals(&requests[0]) && let Err(error) = self.check_key().await {
+            if self.seals(&requests[0])
+                && let Err(error) = self.check_key().await
+            {
                 self.roll_back_to(0, turn).await;
                 return Err(error);
             }

@@ -94,7 +94,8 @@ impl Link {
     pub(super) async fn prepare_files(&mut self, files: &FileTracking) -> Result<Vec<String>> {
         if files.has_undo {
             let capture = lock(&self.reporting.capture);
-            let names = capture.rows.iter().flat_map(RowChange::files_before).map(|bytes| bytes.name()).collect();
+            let names =
+                capture.rows.iter().flat_map(RowChange::files_before).map(|bytes| bytes.name()).collect();
             files.vault.pins.add(names).map_err(|cause| Error::io("keep external files for undo", cause))?;
         }
         if !files.vault.take_published() {

@@ -11,7 +11,7 @@ use libsqlite3_sys as sqlite;
 use libsqlite3_sys::{Fts5Context, Fts5ExtensionApi, sqlite3_context, sqlite3_value};
 use sqlx::sqlite::LockedSqliteHandle;
 
-use super::ffi::{Arguments, answer};
+use super::{Arguments, answer};
 use crate::error::{Error, Result};
 use crate::sql::function;
 use crate::value::{Cell, Value};
@@ -123,7 +123,7 @@ unsafe extern "C" fn call(
     }
 }
 
-pub(super) fn register(handle: &mut LockedSqliteHandle<'_>) -> Result<()> {
+pub(in crate::store::sqlite) fn register(handle: &mut LockedSqliteHandle<'_>) -> Result<()> {
     let failed = || Error::database("can't register the ranking function");
     let name = CString::new(function::RANK).map_err(|_| failed())?;
     let (mut api, mut statement) = (null_mut::<sqlite::fts5_api>(), null_mut());
