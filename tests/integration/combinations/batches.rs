@@ -66,7 +66,7 @@ async fn one_call_may_hand_unique_values_from_row_to_row() -> Outcome {
     let db = open(schema![Slot]).await;
     let count = 1600;
     Slot::insert_all(&db, &mut (0..count).map(|at| Slot::new(at.into(), at)).collect::<Vec<_>>()).await?;
-    assert_eq!(Slot::update_all(&db, |slot| slot.place += 1).await?, count.into());
+    assert_eq!(Slot::update_all(&db, |slot| slot.place += 1).await?, u64::from(count));
     Slot::upsert_all(&db, &mut [Slot::new(0, 2), Slot::new(1, 3), Slot::new(2, 1)]).await?;
     let refused = Slot::upsert_all(&db, &mut [Slot::new(0, 3), Slot::new(1, 2), Slot::new(2, 9)]).await;
     fails!(refused, Error::Unique { index: Some(2), .. });

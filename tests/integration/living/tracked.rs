@@ -88,7 +88,7 @@ async fn what_can_not_be_saved_is_an_error_and_never_dropped_in_silence() -> Out
     record.update(&db, |record| record.text = "theirs".into()).await?;
     handle.edit(|record| record.text = "mine".into());
     fails!(db.save().await, Error::Conflict { .. });
-    record.destroy(&db.place.open(schema![Versioned]).await).await?;
+    record.destroy(&*db.place.open(schema![Versioned]).await).await?;
     fails!(db.save().await, Error::NotFound { .. });
     db.rollback().await?;
 
