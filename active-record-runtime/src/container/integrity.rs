@@ -8,7 +8,8 @@ use crate::value::ExternalBytes;
 
 impl ModelContainer {
     /// Reads the whole database, and lists what is wrong with its pages, indexes, foreign keys
-    /// and external files. A sound one gives an empty list.
+    /// and external files, and the rows that the container's models can't read: of each table the
+    /// first 20, and then a count. A sound one gives an empty list.
     ///
     /// # Errors
     /// Only when the check itself can't run. Damage is in the list.
@@ -16,7 +17,11 @@ impl ModelContainer {
         self.require_file("`check_integrity`")?;
         let vault = self.shared.store.vault().clone();
         let checked = self.snapshot(|cx| async move {
-            let problems = damage::find(&cx).await?;
+            let mut problems = damage::find(&cx).await?;
+            match migrate::unreadable_rows(&cx).await {
+                Err(error @ Error::Corrupt { .. }) => problems.push(error.to_string()),
+                rows => problems.extend(rows?),
+            }
             Ok((problems, migrate::external_names(&cx).await?))
         });
         let (mut problems, names) = match checked.await {

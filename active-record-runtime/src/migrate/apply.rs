@@ -1,6 +1,7 @@
 //! Makes the changes of a diff, inside the caller's transaction, and keeps what was made by hand.
 
 use super::change::Change;
+use super::clauses::Handiwork;
 use super::diff::Diff;
 use super::doubts::{self, Doubt};
 use super::{Reporter, fill, meta, postgres, run, sqlite};
@@ -73,13 +74,17 @@ impl Applied {
             }
             // PostgreSQL itself keeps track of what depends on a table.
             _ if cx.backend() == Backend::Postgres => {}
-            Change::Reshape { table, keep_rows, .. } => {
+            Change::Reshape { table, keep_rows, keys, .. } => {
+                // Read again, as the renames have changed the names within the clauses.
+                let handiwork =
+                    Handiwork::among(sqlite::describe(cx, table.name).await?.clauses, table, keys);
+                statements = sqlite::rebuild(cx.schema(), table, *keep_rows, &handiwork.kept);
                 statements.extend(
                     sqlite::made_by_hand(cx, "index", table.name).await?.into_iter().map(|(_, sql)| sql),
                 );
                 self.dropped_any |= !keep_rows;
             }
-            Change::DropColumn(..) | Change::DropTable(_) => self.dropped_any = true,
+            Change::DropColumn { .. } | Change::DropTable(_) => self.dropped_any = true,
             _ => {}
         }
         for sql in statements {

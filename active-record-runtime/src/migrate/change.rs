@@ -1,5 +1,7 @@
 //! The changes that a migration can make, each with its description and its SQL.
 
+use super::clauses::Clause;
+use super::hints::PARKED;
 use super::{meta, postgres, sqlite};
 use crate::schema::{Column, HISTORY, Schema, Table};
 use crate::sql::ddl::{self, IndexPlan};
@@ -13,13 +15,20 @@ pub(super) enum Change {
     DropIndex(String),
     DropTable(String),
     RenameTable(String, &'static Table),
+    /// Frees the name of one table of a cycle of renames.
+    ParkTable(String),
     RenameColumn(&'static Table, String, String),
     /// Removes the rows that a `map` will write again.
     Empty(&'static Table, String),
     DropDerived(Derived),
-    /// Follows the renaming of a table, or of the given column, from the old name.
-    RenameInHistory(&'static Table, Option<String>, String),
-    DropColumn(&'static Table, String),
+    /// Follows the renaming of a table, or of a column of the given one, from the old name to the new.
+    RenameInHistory(Option<&'static Table>, String, String),
+    DropColumn {
+        table: &'static Table,
+        name: String,
+        /// What it was renamed to, if another column has taken its name.
+        parked: Option<String>,
+    },
     CreateTable(&'static Table),
     /// Adds the column as an optional one.
     AddColumn(&'static Table, &'static Column),
@@ -33,11 +42,16 @@ pub(super) enum Change {
         keep_rows: bool,
         assigned_before: bool,
         retyped: Vec<&'static Column>,
+        /// The columns that the library had made foreign keys.
+        keys: Vec<&'static str>,
+        /// What was added by hand to a SQLite table.
+        kept: Vec<Clause>,
     },
     CreateIndex(&'static Table, IndexPlan),
     CreateDerived(Derived),
     /// PostgreSQL can't put off its foreign keys' actions, so it goes without them meanwhile.
-    DropForeignKeys(String),
+    /// It names the library's own: each column and the table that it refers to.
+    DropForeignKeys(String, Vec<(String, String)>),
     /// Made last of all, after a stage's own code.
     AddForeignKeys(&'static Table),
 }
@@ -45,19 +59,19 @@ pub(super) enum Change {
 impl Change {
     pub(super) fn phase(&self, backend: Backend) -> u8 {
         match self {
-            Self::Bookkeeping | Self::DropForeignKeys(_) => 0,
+            Self::Bookkeeping | Self::DropForeignKeys(..) => 0,
             // Its history triggers know the columns by their old names.
             Self::Empty(..) if backend == Backend::Postgres => 1,
             Self::AddForeignKeys(_) => 16,
             Self::DropIndex(_) => 1,
             Self::DropTable(_) => 2,
-            Self::RenameTable(..) => 3,
+            Self::RenameTable(..) | Self::ParkTable(_) => 3,
             Self::RenameColumn(..) => 4,
             Self::Empty(..) => 5,
             // After `Empty`, which history must see.
             Self::DropDerived(_) => 6,
             Self::RenameInHistory(..) => 7,
-            Self::DropColumn(..) => 8,
+            Self::DropColumn { .. } => 8,
             Self::CreateTable(_) => 9,
             Self::AddColumn(..) => 10,
             Self::Reseal(..) => 11,
@@ -82,12 +96,16 @@ impl Change {
     /// The table whose name, columns or rows it changes.
     pub(super) fn alters(&self) -> Option<&'static Table> {
         match self {
-            Self::RenameTable(_, table) | Self::RenameColumn(table, ..) | Self::DropColumn(table, _) => {
+            Self::RenameTable(_, table) | Self::RenameColumn(table, ..) | Self::DropColumn { table, .. } => {
                 Some(table)
             }
             Self::CreateTable(table) | Self::AddColumn(table, _) => Some(table),
             other => other.rewrites(),
         }
+    }
+
+    pub(super) fn drops_data(&self) -> bool {
+        matches!(self, Self::DropTable(_) | Self::DropColumn { .. } | Self::Empty(..))
     }
 
     pub(super) fn description(&self) -> String {
@@ -99,17 +117,18 @@ impl Change {
             Self::RenameColumn(table, old, new) => {
                 format!("rename the column `{}.{old}` to `{new}`", table.name)
             }
-            Self::DropForeignKeys(name) => format!("take the foreign keys off `{name}`"),
+            Self::ParkTable(old) => format!("rename the table `{old}` to `{PARKED}`"),
+            Self::DropForeignKeys(name, _) => format!("take the foreign keys off `{name}`"),
             Self::AddForeignKeys(table) => format!("give `{}` its foreign keys", table.name),
             Self::Empty(table, _) => format!("empty the table `{}`, for `map` to fill", table.name),
-            Self::DropColumn(table, name) => format!("drop the column `{}.{name}`", table.name),
+            Self::DropColumn { table, name, .. } => format!("drop the column `{}.{name}`", table.name),
             Self::CreateTable(table) => format!("create the table `{}`", table.name),
             Self::AddColumn(table, column) => format!("add the column `{}.{}`", table.name, column.name),
             Self::Fill(_, column) => format!("give {} its default where it has no value", column.label()),
             Self::Reshape { table, .. } => format!("change the constraints of the table `{}`", table.name),
             Self::DropDerived(old) => format!("stop keeping the {} of `{}`", old.purpose, old.table),
             Self::CreateDerived(new) => format!("keep the {} of `{}`", new.purpose, new.table),
-            Self::RenameInHistory(.., old) => format!("rename `{old}` in the history"),
+            Self::RenameInHistory(_, old, _) => format!("rename `{old}` in the history"),
             Self::Reseal(_, column, ..) => format!("encrypt {} anew", column.label()),
             Self::CreateIndex(_, index) => format!("create the index `{}`", index.name),
         }
@@ -127,11 +146,19 @@ impl Change {
             Self::RenameColumn(table, old, new) => {
                 alter(table, format!("RENAME COLUMN {} TO {}", quote(old), quote(new)))
             }
-            Self::DropForeignKeys(name) => postgres::drop_foreign_keys(name),
+            Self::ParkTable(old) => format!("ALTER TABLE {} RENAME TO {PARKED}", quote(old)),
+            Self::DropForeignKeys(name, keys) => postgres::drop_foreign_keys(name, keys),
             Self::AddForeignKeys(table) => return postgres::add_foreign_keys(schema, table),
             Self::Empty(_, old) if backend == Backend::Postgres => return postgres::empty(old),
             Self::Empty(table, _) => format!("DELETE FROM {}", quote(table.name)),
-            Self::DropColumn(table, name) => alter(table, format!("DROP COLUMN {}", quote(name))),
+            Self::DropColumn { table, name, parked } => {
+                let name = parked.as_ref().unwrap_or(name);
+                let drop = alter(table, format!("DROP COLUMN {}", quote(name)));
+                match backend {
+                    Backend::Sqlite => drop,
+                    Backend::Postgres => return vec![postgres::refuse_if_shared(table.name, name), drop],
+                }
+            }
             Self::CreateTable(table) => ddl::create_table(schema, table, table.name, backend),
             Self::AddColumn(table, column) => {
                 alter(table, format!("ADD COLUMN {}", ddl::optional_column(schema, column, backend)))
@@ -139,27 +166,31 @@ impl Change {
             Self::Fill(..) | Self::Reseal(..) => return Vec::new(),
             Self::DropDerived(old) => return old.drop.clone(),
             Self::CreateDerived(new) => return new.create.clone(),
-            Self::RenameInHistory(table, column, old) => {
-                let (json, name) =
-                    (|name: &str| literal(&serde_json::json!(name).to_string()), literal(table.name));
-                match column {
-                    Some(new) => format!(
-                        "UPDATE {} SET columns = replace(columns, {}, {}) WHERE table_name = {name}",
-                        HISTORY.name,
-                        json(old),
-                        json(new)
-                    ),
-                    None => format!(
-                        "UPDATE {} SET table_name = {name} WHERE lower(table_name) = lower({})",
-                        HISTORY.name,
-                        literal(old)
-                    ),
-                }
+            Self::RenameInHistory(Some(table), old, new) => {
+                let json = |name: &str| literal(&serde_json::json!(name).to_string());
+                format!(
+                    "UPDATE {} SET columns = replace(columns, {}, {}) WHERE table_name = {}",
+                    HISTORY.name,
+                    json(old),
+                    json(new),
+                    literal(table.name)
+                )
             }
-            Self::Reshape { table, keep_rows, assigned_before, retyped } if backend == Backend::Postgres => {
-                return postgres::reshape(table, *assigned_before, !keep_rows, retyped);
+            Self::RenameInHistory(None, old, new) => format!(
+                "UPDATE {} SET table_name = {} WHERE lower(table_name) = lower({})",
+                HISTORY.name,
+                literal(new),
+                literal(old)
+            ),
+            Self::Reshape { table, keep_rows, assigned_before, retyped, .. }
+                if backend == Backend::Postgres =>
+            {
+                let rekeyed = !keep_rows || table.former_links.is_some();
+                return postgres::reshape(table, *assigned_before, rekeyed, retyped);
             }
-            Self::Reshape { table, keep_rows, .. } => return sqlite::rebuild(schema, table, *keep_rows),
+            Self::Reshape { table, keep_rows, kept, .. } => {
+                return sqlite::rebuild(schema, table, *keep_rows, kept);
+            }
             Self::CreateIndex(_, index) => index.sql.clone(),
         }]
     }

@@ -7,10 +7,10 @@ use super::diff::{Diff, Licence};
 use super::doubts::{self, Doubt};
 use super::layout::Layout;
 use super::marker::Marker;
+use super::pairing::Pairings;
 use super::plan::Version;
 use super::{
-    MigrationPlan, MigrationStep, Reporter, Settings, adopt, apply, meta, postgres, refusal, run, sqlite,
-    stage,
+    MigrationPlan, Reporter, Settings, adopt, apply, links, meta, postgres, refusal, run, sqlite, stage,
 };
 use crate::context::{Atomic, ModelContext};
 use crate::error::{Error, Result};
@@ -30,12 +30,12 @@ pub(crate) struct Opened {
 
 /// The next transaction: to the version at `to`, by its stage or else by automatic changes.
 #[derive(Clone, Copy)]
-struct Move {
-    to: usize,
-    staged: bool,
+pub(super) struct Move {
+    pub(super) to: usize,
+    pub(super) staged: bool,
 }
 
-struct Driver<'d> {
+pub(super) struct Driver<'d> {
     plan: &'d MigrationPlan,
     versions: Vec<&'d Version>,
     settings: &'d Settings,
@@ -87,45 +87,12 @@ async fn opened(cx: &ModelContext, layout: &Layout) -> Result<Opened> {
     })
 }
 
-pub(crate) async fn dry_run(
-    cx: &ModelContext,
-    plan: &MigrationPlan,
-    settings: &Settings,
-) -> Result<Vec<MigrationStep>> {
-    let driver = Driver::new(cx, plan, settings);
-    let snapshot = snapshot(cx).await?;
-    let (mut layout, mut steps, mut data) =
-        (Layout::read(&snapshot, &plan.all_models()).await?, Vec::new(), Some(&*snapshot));
-    while let Some(next) = driver.next_move(&layout)? {
-        let (version, diff) = (driver.versions[next.to], driver.diff(&layout, next));
-        let stage = if next.staged { version.stage.clone() } else { Default::default() };
-        doubts::settle(data.take().filter(|_| stage.before.is_empty()), &diff.doubts).await?;
-        let mut step = |description: String, sql| {
-            steps.push(MigrationStep { version: version.number, description, sql })
-        };
-        stage.before.iter().for_each(|_| step("run `will_migrate`".into(), Vec::new()));
-        diff.changes
-            .iter()
-            .for_each(|change| step(change.description(), change.sql(&version.schema, layout.backend)));
-        stage.maps.iter().for_each(|map| step(map.description(), Vec::new()));
-        stage.after.iter().for_each(|_| step("run `did_migrate`".into(), Vec::new()));
-        layout = Layout {
-            version: version.number,
-            ..layout.after(&version.schema, diff.applied_to(&layout.entries))
-        };
-        if next.to + 1 == driver.versions.len() {
-            break;
-        }
-    }
-    snapshot.commit().await.map(|()| steps)
-}
-
-async fn snapshot(cx: &ModelContext) -> Result<Atomic> {
+pub(super) async fn snapshot(cx: &ModelContext) -> Result<Atomic> {
     cx.begin_on(Access::Setting, Begin::Snapshot, Origin::call("open", "the container")).await
 }
 
 impl<'d> Driver<'d> {
-    fn new(cx: &ModelContext, plan: &'d MigrationPlan, settings: &'d Settings) -> Self {
+    pub(super) fn new(cx: &ModelContext, plan: &'d MigrationPlan, settings: &'d Settings) -> Self {
         Self {
             plan,
             versions: plan.versions(),
@@ -134,8 +101,10 @@ impl<'d> Driver<'d> {
         }
     }
 
-    fn licence(&self) -> Licence<'_> {
+    /// For comparing the layout with the version at `at`.
+    fn licence(&self, layout: &Layout, at: usize) -> Licence<'_> {
         Licence {
+            at_version: layout.version.is_some() && layout.version == self.versions[at].number,
             history: self.settings.history,
             key: self.keys.first().map(String::as_str),
             ..Licence::default()
@@ -180,19 +149,27 @@ impl<'d> Driver<'d> {
                     "open it once where it may be migrated",
                 )]
             }
-            _ => adopt::check(layout, &self.plan.newest().schema),
+            _ => {
+                let schema = &self.plan.newest().schema;
+                let licence = Licence { at_version: layout.version.is_some(), ..Licence::default() };
+                [Pairings::new(layout, schema, licence).doubts, adopt::check(layout, schema)].concat()
+            }
         }
     }
 
-    fn next_move(&self, layout: &Layout) -> Result<Option<Move>> {
+    pub(super) fn next_move(&self, layout: &Layout) -> Result<Option<Move>> {
         self.check_key(layout)?;
         let (newest, automatic) = (self.versions.len() - 1, |to| Move { to, staged: false });
-        let matches =
-            |at: usize| Diff::between(layout, &self.versions[at].schema, Licence::default()).is_empty();
-        let current = |at: usize| Diff::between(layout, &self.versions[at].schema, self.licence()).is_empty();
+        let plain = Licence { at_version: layout.version.is_some(), ..Licence::default() };
+        let matches = |at: usize| Diff::between(layout, &self.versions[at].schema, plain).is_empty();
+        let current =
+            |at: usize| Diff::between(layout, &self.versions[at].schema, self.licence(layout, at)).is_empty();
         let at = match (layout.version, self.plan.newest().number) {
             (None, _) if !self.plan.all_models().tables().iter().any(|table| layout.has(table.name) || table.original_name.is_some_and(|name| layout.has(name))) => newest,
-            (None, _) => (0..=newest).find(|at| matches(*at)).unwrap_or(0),
+            (None, _) => {
+                let matching = (0..=newest).filter(|at| matches(*at));
+                matching.min_by_key(|at| layout.is_past(&self.versions[*at].schema)).unwrap_or(0)
+            }
             (Some(_), None) if matches(0) => return Ok(None),
             (Some(found), None) => return Err(refusal(format!("it is at version {found} of a `MigrationPlan`; open it with that plan"))),
             (Some(found), Some(last)) => self.versions.iter().position(|version| version.number == Some(found)).ok_or_else(|| {
@@ -206,15 +183,16 @@ impl<'d> Driver<'d> {
         })
     }
 
-    fn diff(&self, layout: &Layout, Move { to, staged }: Move) -> Diff {
+    pub(super) fn diff(&self, layout: &Layout, Move { to, staged }: Move) -> Diff {
         let version = self.versions[to];
-        let mapped: Vec<&'static Table> = if staged { version.stage.replaced() } else { Vec::new() };
+        let maps = if staged { version.stage.tables() } else { Vec::new() };
         let licence = Licence {
             drop_fields: staged || self.settings.allow_data_loss,
             previous: staged.then(|| &*self.versions[to - 1].schema),
-            mapped: &mapped,
+            maps: &maps,
+            has_code: staged && version.stage.has_code(),
             as_if_filled: self.settings.as_if_filled && version.stage.before.is_empty(),
-            ..self.licence()
+            ..self.licence(layout, to)
         };
         let mut diff = Diff::between(layout, &version.schema, licence);
         if let Some(number) = version.number {
@@ -281,7 +259,9 @@ impl<'d> Driver<'d> {
         if cx.backend() == Backend::Postgres {
             run(cx, &postgres::beginning()).await?;
         }
+        let mut old_orphans = None;
         if stage.has_code() {
+            old_orphans = Some(sqlite::orphans(cx, &layout).await?);
             let old = &self.versions[next.to - 1].schema;
             let old_cx = cx.with_schema(old, adopt::dialect(cx, &layout, old).await?);
             stage.before.iter().for_each(|_| progress.report("run `will_migrate`", 0));
@@ -293,6 +273,10 @@ impl<'d> Driver<'d> {
         }
         let diff = self.diff(&layout, next);
         doubts::settle(Some(cx), &diff.doubts).await?;
+        let stranded = links::count_stranded(cx, &diff.stranded).await?;
+        for hint in diff.warnings.iter().filter(|_| !layout.tables.is_empty()) {
+            tracing::warn!(target: "active_record", "{hint}, so nothing is renamed");
+        }
         let applied =
             apply::apply(&cx.with_schema(&version.schema, Dialect::new(cx.backend())), &diff, progress)
                 .await?;
@@ -300,7 +284,7 @@ impl<'d> Driver<'d> {
         let layout = Layout::read(cx, &version.schema).await?;
         let cx = cx.with_schema(&version.schema, adopt::dialect(cx, &layout, &version.schema).await?);
         for (number, map) in stage.maps.iter().enumerate() {
-            map.convert(&cx, number, progress).await?;
+            map.convert(&cx, number, &diff, progress).await?;
         }
         applied.resume_triggers(&cx).await?;
         stage.after.iter().for_each(|_| progress.report("run `did_migrate`", 0));
@@ -322,6 +306,10 @@ impl<'d> Driver<'d> {
             )
         });
         doubts::settle(Some(&cx), &orphans.collect::<Vec<_>>()).await?;
+        if let Some(before) = old_orphans {
+            sqlite::require_no_new_orphans(&cx, &Layout::read(&cx, &version.schema).await?, &before).await?;
+        }
+        links::require_carried(&cx, &diff.stranded, stranded).await?;
         apply::add_foreign_keys(&cx, &diff, progress).await
     }
 }

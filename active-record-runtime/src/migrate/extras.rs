@@ -4,12 +4,21 @@
 use super::change::Change;
 use super::diff::{Diff, Licence, Pairing};
 use super::doubts::Doubt;
-use super::layout::{Layout, same};
+use super::hints::PARKED;
+use super::layout::{FoundTable, Layout, same};
 use super::meta;
 use crate::relation::bounds;
 use crate::schema::{HISTORY, LEDGER, Schema, Table};
 use crate::sql::Backend;
 use crate::sql::derived::Derived;
+
+/// The history of a table whose name another one takes goes under this one, which no model has.
+const REPLACED: &str = "_active_record_replaced";
+
+fn drop_own_keys(found: &FoundTable) -> Option<Change> {
+    let keys: Vec<_> = found.own_keys().map(|(column, parent)| (column.into(), parent.into())).collect();
+    (!keys.is_empty()).then(|| Change::DropForeignKeys(found.name.clone(), keys))
+}
 
 fn entry_key(derived: &Derived) -> String {
     format!("{}{}:{}", meta::DERIVED, derived.purpose, derived.table.to_lowercase())
@@ -31,10 +40,7 @@ impl Diff {
         };
         let rotating = layout.entries.0.get(meta::KEY).is_some_and(|recorded| recorded != key);
         self.entries.insert(meta::KEY.into(), Some(key.into()));
-        for pairing in pairings
-            .iter()
-            .filter(|pairing| !licence.mapped.iter().any(|old| same(old.name, &pairing.found.name)))
-        {
+        for pairing in pairings.iter().filter(|pairing| !self.mapped.contains(&pairing.table)) {
             for (column, stored) in
                 pairing.columns.iter().filter_map(|(column, stored)| Some((*column, (*stored)?)))
             {
@@ -74,7 +80,7 @@ impl Diff {
 
     /// On PostgreSQL, a table's foreign keys are made anew when it or a table that it refers to is
     /// created, reshaped or dropped.
-    pub(super) fn refit_foreign_keys(&mut self, schema: &Schema, pairings: &[Pairing<'_>]) {
+    pub(super) fn refit_foreign_keys(&mut self, layout: &Layout, schema: &Schema, pairings: &[Pairing<'_>]) {
         if self.backend == Backend::Sqlite {
             return;
         }
@@ -94,17 +100,12 @@ impl Diff {
                 _ => false,
             });
             if affected && found.is_none_or(|found| found.record.is_some()) {
-                let has_keys =
-                    found.filter(|found| found.columns.iter().any(|column| column.parent.is_some()));
-                changes.extend(has_keys.map(|found| Change::DropForeignKeys(found.name.clone())));
+                changes.extend(found.and_then(drop_own_keys));
                 changes.extend(table.parents().next().map(|_| Change::AddForeignKeys(table)));
             }
         }
-        let dropped = self
-            .changes
-            .iter()
-            .filter_map(|change| if let Change::DropTable(name) = change { Some(name) } else { None });
-        changes.extend(dropped.map(|name| Change::DropForeignKeys(name.clone())));
+        changes
+            .extend(layout.tables.iter().filter(|found| self.drops(&found.name)).filter_map(drop_own_keys));
         self.changes.extend(changes);
     }
 
@@ -135,11 +136,7 @@ impl Diff {
 
         let mut changes = Vec::new();
         for old in recorded.iter().filter(|old| !wanted.contains(&((*old).clone(), false))) {
-            let dropped = self
-                .changes
-                .iter()
-                .any(|change| matches!(change, Change::DropTable(name) if same(name, &old.table)));
-            if dropped
+            if self.drops(&old.table)
                 || pairings.iter().any(|pairing| same(&pairing.found.name, &old.table))
                 || !layout.has(&old.table)
             {
@@ -153,13 +150,22 @@ impl Diff {
         }
         for change in self.changes.iter().filter(|_| layout.has(HISTORY.name)) {
             match change {
-                Change::RenameTable(old, table) => {
-                    changes.push(Change::RenameInHistory(table, None, old.clone()))
+                Change::DropTable(name) if schema.tables().iter().any(|table| same(table.name, name)) => {
+                    changes.push(Change::RenameInHistory(None, name.clone(), REPLACED.into()))
                 }
-                Change::RenameColumn(table, old, new) => {
-                    changes.push(Change::RenameInHistory(table, Some(new.clone()), old.clone()))
+                Change::ParkTable(old) => {
+                    changes.push(Change::RenameInHistory(None, old.clone(), PARKED.into()))
+                }
+                Change::RenameTable(old, table) => {
+                    changes.push(Change::RenameInHistory(None, old.clone(), table.name.into()))
                 }
                 _ => {}
+            }
+        }
+        // These go by their table's new name.
+        for change in self.changes.iter().filter(|_| layout.has(HISTORY.name)) {
+            if let Change::RenameColumn(table, old, new) = change {
+                changes.push(Change::RenameInHistory(Some(table), old.clone(), new.clone()));
             }
         }
         self.changes.extend(changes);

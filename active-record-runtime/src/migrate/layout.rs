@@ -1,10 +1,12 @@
 //! What a database holds, as far as a migration cares.
 
+use super::clauses::Clause;
+use super::diff::{Diff, Kept};
 use super::meta::{self, Entries, TableRecord};
 use super::{postgres, sqlite};
 use crate::context::ModelContext;
 use crate::error::Result;
-use crate::schema::{HISTORY, META, Schema};
+use crate::schema::{Column, HISTORY, META, Schema, Table};
 use crate::sql::{Backend, ddl};
 
 #[derive(Debug, Clone, Default)]
@@ -16,6 +18,15 @@ pub(crate) struct Layout {
     pub(super) version: Option<u32>,
     /// The name of every table and view.
     pub(super) names: Vec<String>,
+    /// On SQLite, which doesn't guard them during a migration, the foreign keys of every table.
+    pub(super) references: Vec<Reference>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Reference {
+    pub(super) child: String,
+    pub(super) column: String,
+    pub(super) parent: String,
 }
 
 #[derive(Debug, Clone)]
@@ -28,6 +39,8 @@ pub(super) struct FoundTable {
     pub(super) collated: bool,
     pub(super) columns: Vec<FoundColumn>,
     pub(super) indexes: Vec<FoundIndex>,
+    /// On SQLite, the constraints and options of its `CREATE TABLE`.
+    pub(super) clauses: Vec<Clause>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -58,6 +71,9 @@ impl Layout {
         let mut layout = Self { backend, names, ..Self::default() };
         if layout.has(META.name) {
             layout.entries = Entries::read(cx).await?;
+        }
+        if local {
+            layout.references = sqlite::references(cx).await?;
         }
         layout.version = layout.entries.parsed(meta::VERSION)?;
         for name in &layout.names {
@@ -113,31 +129,46 @@ impl Layout {
         self.tables.iter().find(|table| same(&table.name, name))
     }
 
-    /// What a dry run expects to find once `schema` has been reached.
-    pub(super) fn after(&self, schema: &Schema, entries: Entries) -> Self {
-        let tables = schema.tables().iter().map(|&table| FoundTable {
-            name: table.name.into(),
-            record: Some(TableRecord::of(schema, table, self.backend)),
-            is_view: false,
-            collated: false,
-            columns: (table.columns.iter())
-                .map(|column| FoundColumn {
-                    name: column.name.into(),
-                    declared: ddl::type_name(column, self.backend).into(),
-                    required: !column.nullable,
-                    is_key: column.is_key(),
-                    parent: column.references().map(|parent| parent.name.into()),
-                })
-                .collect(),
-            indexes: (ddl::indexes(table, self.backend).into_iter())
-                .map(|index| FoundIndex {
-                    name: index.name,
-                    unique: index.unique,
-                    columns: index.columns.iter().map(|c| c.name.into()).collect(),
-                })
-                .collect(),
-        });
-        let tables: Vec<_> = tables.collect();
+    /// Whether a model's field made this foreign key.
+    pub(super) fn declares(&self, key: &Reference) -> bool {
+        let mut own = self.table(&key.child).into_iter().flat_map(FoundTable::own_keys);
+        own.any(|(column, parent)| same(column, &key.column) && same(parent, &key.parent))
+    }
+
+    /// Whether it was given a hint that `schema` lacks and that the names don't show, as in a swap.
+    pub(super) fn is_past(&self, schema: &Schema) -> bool {
+        schema.tables().iter().any(|table| {
+            let Some(found) = self.table(table.name) else { return false };
+            let mut recorded = found.record.iter().flat_map(|record| record.hints.iter().flatten());
+            recorded.any(|hint| {
+                let hidden =
+                    if hint.0.is_some() { found.column(&hint.1).is_some() } else { self.has(&hint.1) };
+                hidden && !meta::hints_of(table).contains(hint)
+            })
+        })
+    }
+
+    /// What a dry run expects to find once `diff` has led to `schema`.
+    pub(super) fn after(&self, schema: &Schema, diff: &Diff) -> Self {
+        let is_kept = |name: &str| diff.kept.iter().any(|kept| same(&kept.old_name, name));
+        let stays = |name: &str| !is_kept(name) && !diff.drops(name);
+        let mut tables: Vec<_> = self.tables.iter().filter(|found| stays(&found.name)).cloned().collect();
+        for &table in schema.tables() {
+            let made = FoundTable::of(schema, table, self.backend);
+            let kept = diff.kept.iter().find(|kept| kept.table == table);
+            tables.push(match kept.and_then(|kept| Some((kept, self.table(&kept.old_name)?))) {
+                Some((kept, found)) => found.after(kept, made),
+                None => made,
+            });
+        }
+        let mut references = self.references.clone();
+        references.retain(|key| !self.declares(key) && !diff.drops(&key.child));
+        for name in references.iter_mut().flat_map(|key| [&mut key.child, &mut key.parent]) {
+            if let Some(kept) = diff.kept.iter().find(|kept| same(&kept.old_name, name)) {
+                *name = kept.table.name.into();
+            }
+        }
+        let entries = diff.applied_to(&self.entries);
         let history = entries
             .0
             .keys()
@@ -145,7 +176,7 @@ impl Layout {
             .then(|| HISTORY.name.into());
         let names =
             tables.iter().map(|table| table.name.clone()).chain([META.name.into()]).chain(history).collect();
-        Self { backend: self.backend, tables, entries, version: self.version, names }
+        Self { backend: self.backend, tables, entries, version: self.version, names, references }
     }
 
     /// Each table on one line, in a form that doesn't depend on how it came about.
@@ -165,6 +196,76 @@ impl Layout {
 }
 
 impl FoundTable {
+    /// The table as the library makes it.
+    fn of(schema: &Schema, table: &'static Table, backend: Backend) -> Self {
+        let column = |column: &Column| FoundColumn {
+            name: column.name.into(),
+            declared: ddl::type_name(column, backend).into(),
+            required: !column.nullable,
+            is_key: column.is_key(),
+            parent: column.references().map(|parent| parent.name.into()),
+        };
+        let index = |index: ddl::IndexPlan| FoundIndex {
+            name: index.name,
+            unique: index.unique,
+            columns: index.columns.iter().map(|c| c.name.into()).collect(),
+        };
+        Self {
+            name: table.name.into(),
+            record: Some(TableRecord::of(schema, table, backend)),
+            is_view: false,
+            collated: false,
+            columns: table.columns.iter().map(column).collect(),
+            indexes: ddl::indexes(table, backend).into_iter().map(index).collect(),
+            clauses: Vec::new(),
+        }
+    }
+
+    /// What a migration leaves of it, where it would have `made` a new one.
+    fn after(&self, kept: &Kept, made: Self) -> Self {
+        let new_name = |old: &str| {
+            let at =
+                kept.old_columns.iter().position(|own| own.as_ref().is_some_and(|own| same(own, old)))?;
+            Some(kept.table.columns[at].name)
+        };
+        if self.record.is_some() {
+            return Self { clauses: self.clauses_renamed(new_name), ..made };
+        }
+        let mut adopted = Self { name: made.name, ..self.clone() };
+        let indexed = adopted.indexes.iter_mut().flat_map(|index| &mut index.columns);
+        for name in adopted.columns.iter_mut().map(|column| &mut column.name).chain(indexed) {
+            if let Some(new) = new_name(name) {
+                *name = new.into();
+            }
+        }
+        let added = made.columns.into_iter().zip(&kept.old_columns).filter(|(_, old)| old.is_none());
+        adopted.columns.extend(added.map(|(column, _)| column));
+        adopted.indexes.extend(made.indexes);
+        adopted
+    }
+
+    /// Its clauses, less those of the columns that have no new name.
+    pub(super) fn clauses_renamed(&self, new_name: impl Fn(&str) -> Option<&'static str>) -> Vec<Clause> {
+        let renamed = |clause: &Clause| match &clause.column {
+            Some(old) => Some(Clause { column: Some(new_name(old)?.into()), ..clause.clone() }),
+            None => Some(clause.clone()),
+        };
+        self.clauses.iter().filter_map(renamed).collect()
+    }
+
+    pub(super) fn holds_links(&self) -> bool {
+        self.record.as_ref().is_some_and(|record| record.link)
+    }
+
+    /// Each column that the library made a foreign key, and the table that it refers to.
+    pub(super) fn own_keys(&self) -> impl Iterator<Item = (&str, &str)> {
+        let own = |name: &str| {
+            self.record.as_ref().is_some_and(|record| record.rules.contains_key(&name.to_lowercase()))
+        };
+        let columns = self.columns.iter().filter(move |column| own(&column.name));
+        columns.filter_map(|column| Some((column.name.as_str(), column.parent.as_deref()?)))
+    }
+
     pub(super) fn column(&self, name: &str) -> Option<&FoundColumn> {
         self.columns.iter().find(|column| same(&column.name, name))
     }

@@ -1,6 +1,6 @@
 //! The entries of the library's own table.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,26 @@ pub(super) struct TableRecord {
     pub(super) rules: BTreeMap<String, String>,
     /// Each index's SQL.
     pub(super) indexes: BTreeMap<String, String>,
+    /// The hints that the model had, which must not be applied again. Not every file has this.
+    #[serde(default)]
+    pub(super) hints: Option<Hints>,
+}
+
+/// Each a column, or nothing for the table itself, and a former name.
+pub(super) type Hints = BTreeSet<(Option<String>, String)>;
+
+pub(super) fn hint(column: Option<&str>, old: &str) -> (Option<String>, String) {
+    (column.map(str::to_lowercase), old.to_lowercase())
+}
+
+pub(super) fn hints_of(table: &Table) -> Hints {
+    // A link table's own name is a hint only where its columns change places.
+    let links =
+        table.former_links.into_iter().flatten().filter(|(name, swapped)| *swapped || name != table.name);
+    let own = table.original_name.into_iter().chain(links.map(|(name, _)| name.as_str()));
+    let columns =
+        table.columns.iter().filter_map(|column| Some(hint(Some(column.name), column.original_name?)));
+    own.map(|old| hint(None, old)).chain(columns).collect()
 }
 
 pub(super) fn kind_of(column: &Column) -> String {
@@ -52,6 +72,7 @@ impl TableRecord {
             kinds: table.columns.iter().map(|column| (column.name.to_lowercase(), kind_of(column))).collect(),
             rules: keys.map(|key| (key.column.name.to_lowercase(), format!("{:?}", key.rule))).collect(),
             indexes: ddl::indexes(table, backend).into_iter().map(|index| (index.name, index.sql)).collect(),
+            hints: Some(hints_of(table)),
         }
     }
 

@@ -1,32 +1,43 @@
 //! Brings a database in line with the models at `open`, or says why it can't.
 //!
-//! [`layout`] reads what is there, [`diff`] compares it with a schema, [`doubts`] asks the data
-//! whether the changes are safe, and [`apply`] makes them. [`driver`] does that version by version.
+//! [`layout`] reads what is there, [`pairing`] finds each model's table and columns in it, [`diff`]
+//! compares the two, [`doubts`] asks the data whether the changes are safe, and [`apply`] makes
+//! them. [`driver`] does that version by version.
 
 mod adopt;
+mod alter;
 mod apply;
 mod change;
+mod clauses;
 mod diff;
 mod doubts;
 mod driver;
+mod dry_run;
 mod extras;
 mod fill;
+mod hints;
 mod layout;
+mod leftovers;
+mod links;
 mod marker;
 pub(crate) mod meta;
 mod once;
+mod pairing;
 mod plan;
 mod postgres;
 mod sqlite;
 mod stage;
+mod unreadable;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub(crate) use driver::{dry_run, open};
+pub(crate) use driver::open;
+pub(crate) use dry_run::dry_run;
 pub(crate) use layout::Layout;
 pub use plan::MigrationPlan;
 pub use stage::MigrationStage;
+pub(crate) use unreadable::unreadable_rows;
 
 use crate::context::{FromRow, ModelContext};
 use crate::error::{Error, Result};
@@ -35,6 +46,18 @@ use crate::store::{Access, Origin, Reader, Request};
 use crate::value::{ColumnKind, Value};
 
 /// One step of a migration, from [`ModelContainer::dry_run`](crate::ModelContainer::dry_run).
+///
+/// ```
+/// # async fn look(plan: active_record_runtime::MigrationPlan) -> active_record_runtime::Result<()> {
+/// # use active_record_runtime::ModelContainer;
+/// for step in ModelContainer::dry_run("app.db", plan).await? {
+///     if step.drops_data || !step.unreadable_rows.is_empty() {
+///         println!("look twice: {}", step.description);
+///     }
+/// }
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MigrationStep {
@@ -44,6 +67,12 @@ pub struct MigrationStep {
     pub description: String,
     /// Its statements. A step that runs Rust code has none.
     pub sql: Vec<String>,
+    /// Whether it drops a table or a column, or empties a table for a `map` to fill. What a stage's
+    /// own code deletes is not known.
+    pub drops_data: bool,
+    /// The stored rows that a model can't read, by table, column and key: the first 20, and then a
+    /// count of the rest. A step that has any is only a finding, and `open` doesn't take it.
+    pub unreadable_rows: Vec<String>,
 }
 
 /// Where a running migration is.

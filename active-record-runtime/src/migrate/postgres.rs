@@ -20,9 +20,11 @@ pub(super) fn table_exists() -> String {
 }
 
 pub(super) async fn describe(cx: &ModelContext, name: &str) -> Result<FoundTable> {
+    // Of a column's foreign keys, the library's is deferrable and has the name that the server gave it.
     const COLUMNS: &str = "SELECT attname, format_type(atttypid, NULL), attnotnull, \
         EXISTS (SELECT 1 FROM pg_constraint WHERE conrelid = attrelid AND contype = 'p' AND attnum = ANY(conkey)), \
-        (SELECT min(relname::text) FROM pg_constraint JOIN pg_class ON pg_class.oid = confrelid WHERE conrelid = attrelid AND conkey = ARRAY[attnum]) \
+        (SELECT relname::text FROM pg_constraint JOIN pg_class ON pg_class.oid = confrelid WHERE conrelid = attrelid AND conkey = ARRAY[attnum] \
+        ORDER BY condeferrable DESC, conname ~ '_fkey[0-9]*$' DESC, relname LIMIT 1) \
         FROM pg_attribute WHERE attrelid = ?::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum";
     const INDEXES: &str = "SELECT relname, indisunique, coalesce(attname, '') \
         FROM pg_index JOIN pg_class ON pg_class.oid = indexrelid CROSS JOIN unnest(indkey) WITH ORDINALITY AS part (number, place) \
@@ -40,6 +42,7 @@ pub(super) async fn describe(cx: &ModelContext, name: &str) -> Result<FoundTable
         collated: true,
         columns: FoundColumn::all(columns),
         indexes: FoundIndex::all(indexes),
+        clauses: Vec::new(),
     })
 }
 
@@ -118,8 +121,42 @@ fn drop_constraints(table: &str, which: &str) -> String {
     ))
 }
 
-pub(super) fn drop_foreign_keys(table: &str) -> String {
-    drop_constraints(table, "contype = 'f' AND cardinality(conkey) = 1")
+/// Drops the library's own `keys`, each a column and its parent, and none that was made by hand.
+pub(super) fn drop_foreign_keys(table: &str, keys: &[(String, String)]) -> String {
+    let is_key = |(column, parent): &(String, String)| {
+        format!("conkey = ARRAY[{}] AND confrelid = {}", column_number(table, column), class(parent))
+    };
+    let any = keys.iter().map(is_key).collect::<Vec<_>>().join(" OR ");
+    drop_constraints(table, &format!("contype = 'f' AND condeferrable AND ({any})"))
+}
+
+fn column_number(table: &str, column: &str) -> String {
+    format!(
+        "(SELECT attnum FROM pg_attribute WHERE attrelid = {} AND attname = {})",
+        class(table),
+        literal(column)
+    )
+}
+
+/// A statement that fails with `message`, an expression, if the query `FROM source` has a row.
+fn refuse(message: &str, source: &str) -> String {
+    for_each(&format!(
+        "SELECT format('DO %L', format('BEGIN RAISE USING MESSAGE = %L; END', {message})) FROM {source}"
+    ))
+}
+
+/// The server would drop with a column each index and constraint that it shares with others.
+pub(super) fn refuse_if_shared(table: &str, column: &str) -> String {
+    let shared = format!(
+        "pg_depend AS own JOIN pg_depend AS other USING (classid, objid, refclassid, refobjid) \
+         WHERE refobjid = {} AND own.refobjsubid = {} AND other.refobjsubid NOT IN (0, own.refobjsubid) AND own.deptype = 'a' \
+         AND classid IN ('pg_class'::regclass, 'pg_constraint'::regclass) \
+         AND NOT (classid = 'pg_constraint'::regclass AND objid IN (SELECT oid FROM pg_constraint WHERE contype = 'p'))",
+        class(table),
+        column_number(table, column)
+    );
+    let fix = " uses it with other columns; drop that in the `will_migrate` of a custom stage";
+    refuse(&format!("pg_describe_object(classid, objid, 0) || {}", literal(fix)), &shared)
 }
 
 pub(super) fn add_foreign_keys(schema: &Schema, table: &'static Table) -> Vec<String> {
@@ -137,26 +174,23 @@ pub(super) fn add_foreign_keys(schema: &Schema, table: &'static Table) -> Vec<St
 
 /// The models' own keys are off by now. Any other would cascade from the rows that go.
 pub(super) fn empty(table: &str) -> Vec<String> {
-    let refuse = format!(
-        "SELECT format('DO %L', format('BEGIN RAISE %L; END', conrelid::regclass || ' refers to it, and no model names that table')) \
-         FROM pg_constraint WHERE confrelid = {}",
-        class(table)
-    );
-    vec![for_each(&refuse), format!("DELETE FROM {}", quote(table))]
+    let message = "conrelid::regclass || ' refers to it by a foreign key that the library did not make'";
+    let referrers = format!("pg_constraint WHERE confrelid = {}", class(table));
+    vec![refuse(message, &referrers), format!("DELETE FROM {}", quote(table))]
 }
 
-/// `retyped` and a new key are only for a table that has been emptied.
+/// `retyped` is only for a table that has been emptied.
 pub(super) fn reshape(
     table: &Table,
     assigned_before: bool,
-    emptied: bool,
+    rekeyed: bool,
     retyped: &[&Column],
 ) -> Vec<String> {
     let alter = |action: String| format!("ALTER TABLE {} {action}", quote(table.name));
     let column = |column: &Column, action: &str| alter(format!("ALTER {} {action}", quote(column.name)));
     let assigned = table.with_role(Role::AssignedKey);
     let mut steps: Vec<_> =
-        emptied.then(|| drop_constraints(table.name, "contype = 'p'")).into_iter().collect();
+        rekeyed.then(|| drop_constraints(table.name, "contype = 'p'")).into_iter().collect();
     let keeps_sequence = assigned_before && assigned.is_some_and(|key| !retyped.contains(&key));
     if !keeps_sequence {
         let identities = format!(
@@ -178,7 +212,7 @@ pub(super) fn reshape(
             .iter()
             .map(|own| column(own, if own.nullable { "DROP NOT NULL" } else { "SET NOT NULL" })),
     );
-    steps.extend(emptied.then(|| alter(format!("ADD PRIMARY KEY ({})", ddl::names(table.primary_key())))));
+    steps.extend(rekeyed.then(|| alter(format!("ADD PRIMARY KEY ({})", ddl::names(table.primary_key())))));
     if let Some(key) = assigned.filter(|_| !keeps_sequence) {
         steps.push(column(key, "ADD GENERATED BY DEFAULT AS IDENTITY"));
         steps.push(format!(

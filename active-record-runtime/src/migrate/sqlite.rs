@@ -1,9 +1,11 @@
 //! What a migration must know of SQLite: how it describes its tables, and how one is rebuilt.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::layout::{FoundColumn, FoundIndex, FoundTable};
-use super::{rows, run};
+use super::clauses::{self, Clause};
+use super::layout::{FoundColumn, FoundIndex, FoundTable, Layout, Reference};
+use super::{refusal, rows, run};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::schema::{Role, Schema, Table};
@@ -20,9 +22,10 @@ pub(super) async fn table_names(cx: &ModelContext) -> Result<Vec<String>> {
 
 pub(super) async fn describe(cx: &ModelContext, name: &str) -> Result<FoundTable> {
     const TABLE: &str = "SELECT type = 'view', sql FROM sqlite_schema WHERE name = ? AND type <> 'trigger'";
-    const COLUMNS: &str = "SELECT c.name, c.type, c.\"notnull\", c.pk > 0, k.\"table\" \
-        FROM pragma_table_xinfo(?1, 'main') AS c \
-        LEFT JOIN pragma_foreign_key_list(?1, 'main') AS k ON k.\"from\" = c.name COLLATE NOCASE GROUP BY c.cid ORDER BY c.cid";
+    // Of a column's foreign keys the library's is declared first, and so has the highest id.
+    const COLUMNS: &str = "SELECT c.name, c.type, c.\"notnull\", c.pk > 0, \
+        (SELECT k.\"table\" FROM pragma_foreign_key_list(?1, 'main') AS k WHERE k.\"from\" = c.name COLLATE NOCASE ORDER BY k.id DESC) \
+        FROM pragma_table_xinfo(?1, 'main') AS c ORDER BY c.cid";
     const INDEXES: &str = "SELECT i.name, i.\"unique\", coalesce(c.name, '') \
         FROM pragma_index_list(?1, 'main') AS i, pragma_index_info(i.name, 'main') AS c ORDER BY i.name, c.seqno";
     let (is_view, sql): (bool, String) = rows(cx, TABLE, &[name]).await?.pop().unwrap_or_default();
@@ -31,7 +34,54 @@ pub(super) async fn describe(cx: &ModelContext, name: &str) -> Result<FoundTable
         FoundIndex::all(rows(cx, INDEXES, &[name]).await?),
     );
     let collated = script::tokens(&sql).iter().any(|token| token.is(&["COLLATE"]));
-    Ok(FoundTable { name: name.into(), record: None, is_view, collated, columns, indexes })
+    let clauses = if is_view { Vec::new() } else { clauses::parse(&sql) };
+    Ok(FoundTable { name: name.into(), record: None, is_view, collated, columns, indexes, clauses })
+}
+
+pub(super) async fn references(cx: &ModelContext) -> Result<Vec<Reference>> {
+    let sql = "SELECT t.name, k.\"from\", k.\"table\" FROM sqlite_schema AS t, pragma_foreign_key_list(t.name, 'main') AS k \
+        WHERE t.type = 'table' AND k.seq = 0";
+    let keys = rows(cx, sql, &[]).await?;
+    Ok(keys.into_iter().map(|(child, column, parent)| Reference { child, column, parent }).collect())
+}
+
+/// For each table with a hand-made foreign key to a model's table, its rows that refer to
+/// nothing, or why they can't be counted.
+pub(super) async fn orphans(
+    cx: &ModelContext,
+    layout: &Layout,
+) -> Result<BTreeMap<String, Result<u64, String>>> {
+    let mut counts = BTreeMap::new();
+    for key in layout.references.iter().filter(|key| !layout.declares(key)) {
+        if layout.table(&key.parent).is_none() || counts.contains_key(&key.child) {
+            continue;
+        }
+        let count = match rows(cx, "SELECT count(*) FROM pragma_foreign_key_check(?)", &[&key.child]).await {
+            Err(Error::Database { message, .. }) => Err(message),
+            counted => Ok(counted?.pop().unwrap_or(0)),
+        };
+        counts.insert(key.child.clone(), count);
+    }
+    Ok(counts)
+}
+
+/// Refuses if a stage has added to the [`orphans`] that there were `before` it.
+pub(super) async fn require_no_new_orphans(
+    cx: &ModelContext,
+    layout: &Layout,
+    before: &BTreeMap<String, Result<u64, String>>,
+) -> Result<()> {
+    for (child, count) in orphans(cx, layout).await? {
+        let harm = match (before.get(&child).unwrap_or(&Ok(0)), count) {
+            (Ok(old), Ok(new)) if new > *old => format!("{} of its rows would refer to none", new - old),
+            (Ok(_), Err(cause)) => cause,
+            _ => continue,
+        };
+        return Err(refusal(format!(
+            "the stage breaks a foreign key of `{child}` ({harm}); keep the records that it refers to, or mend it in the stage"
+        )));
+    }
+    Ok(())
 }
 
 /// The write-ahead log's path, if the file uses one.
@@ -81,9 +131,12 @@ pub(super) async fn made_by_hand(
 }
 
 /// SQLite can't alter a column, so the table is made anew. Indexes and triggers go with the old one.
-pub(super) fn rebuild(schema: &Schema, table: &Table, keep_rows: bool) -> Vec<String> {
+pub(super) fn rebuild(schema: &Schema, table: &Table, keep_rows: bool, kept: &[Clause]) -> Vec<String> {
     const NEW: &str = "_active_record_rebuilt";
-    let (name, mut steps) = (quote(table.name), vec![ddl::create_table(schema, table, NEW, Backend::Sqlite)]);
+    let kept: Vec<_> =
+        kept.iter().map(|own| (own.column.as_deref().filter(|_| own.inline), &*own.sql)).collect();
+    let (name, mut steps) =
+        (quote(table.name), vec![ddl::create_table_with(schema, table, NEW, Backend::Sqlite, &kept)]);
     if keep_rows {
         // Row ids too, as an FTS table made by hand refers to them.
         let own_rowid = table.primary_key().count() == 1

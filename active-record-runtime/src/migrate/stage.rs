@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use futures_util::future::BoxFuture;
 
+use super::diff::Diff;
 use super::{Reporter, run};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
@@ -36,8 +37,6 @@ pub struct MigrationStage {
 pub(super) struct Map {
     source: Result<&'static Table>,
     target: &'static Table,
-    /// Whether a new record keeps the old one's key and stamps where it has none of its own.
-    inherits: bool,
     convert: Arc<Mutex<Convert>>,
 }
 
@@ -99,8 +98,7 @@ impl MigrationStage {
             }
             Ok(())
         };
-        let inherits = [Some(target.name), target.original_name].contains(&Some(source.name));
-        self.maps.push(Map { source: Ok(source), target, inherits, convert: Arc::new(Mutex::new(convert)) });
+        self.maps.push(Map { source: Ok(source), target, convert: Arc::new(Mutex::new(convert)) });
         self
     }
 
@@ -130,12 +128,7 @@ impl MigrationStage {
                 .map_err(|cause| far.unstorable(&cause))?;
             convert(owner, target).map(|new| made.push(Box::new(new)))
         };
-        self.maps.push(Map {
-            source,
-            target: New::stored_as(),
-            inherits: false,
-            convert: Arc::new(Mutex::new(convert)),
-        });
+        self.maps.push(Map { source, target: New::stored_as(), convert: Arc::new(Mutex::new(convert)) });
         self
     }
 
@@ -160,12 +153,9 @@ impl MigrationStage {
         Ok(())
     }
 
-    /// The old tables whose rows are replaced.
-    pub(super) fn replaced(&self) -> Vec<&'static Table> {
-        let takes_over = |map: &&Map| {
-            map.inherits || map.source.as_ref().is_ok_and(|source| source.name == map.target.name)
-        };
-        self.maps.iter().filter(takes_over).filter_map(|map| map.source.clone().ok()).collect()
+    /// The old and the new table of each map.
+    pub(super) fn tables(&self) -> Vec<(&'static Table, &'static Table)> {
+        self.maps.iter().filter_map(|map| Some((map.source.clone().ok()?, map.target))).collect()
     }
 }
 
@@ -222,6 +212,7 @@ impl Map {
         &self,
         cx: &ModelContext,
         number: usize,
+        diff: &Diff,
         progress: Reporter<'_>,
     ) -> Result<()> {
         let (source, step, mut done) = (self.source.clone()?, self.description(), 0);
@@ -231,7 +222,8 @@ impl Map {
             columns.join(", "),
             aside(number)
         );
-        if self.inherits {
+        let inherits = source.is_model() && diff.replaces(source, self.target);
+        if inherits {
             self.keep_old_keys_spent(cx, source, number).await?;
         }
         loop {
@@ -254,7 +246,7 @@ impl Map {
             }
             done += page.len() as u64;
             let mut made = Vec::new();
-            page.into_iter().try_for_each(|row| self.convert_row(source, row, &mut made))?;
+            page.into_iter().try_for_each(|row| self.convert_row(source, inherits, row, &mut made))?;
             let mut records: Vec<_> = made.iter_mut().map(|record| &mut **record).collect();
             write::write_batch(cx, &mut records, Mode::Insert)
                 .await
@@ -281,13 +273,20 @@ impl Map {
         Some(source.sole_key()).filter(|key| source.primary_key().count() == 1 && key.kind == assigned.kind)
     }
 
-    fn convert_row(&self, source: &Table, row: Vec<Value>, made: &mut Vec<Box<dyn AnyRecord>>) -> Result<()> {
+    /// A record that `inherits` keeps the old one's key and stamps where it has none of its own.
+    fn convert_row(
+        &self,
+        source: &Table,
+        inherits: bool,
+        row: Vec<Value>,
+        made: &mut Vec<Box<dyn AnyRecord>>,
+    ) -> Result<()> {
         let counterpart = |column: &Column| match column.role {
             Role::Data | Role::Key => None,
             Role::AssignedKey => self.inherited_key(source),
             role => source.with_role(role),
         };
-        let heritable = self.target.columns.iter().filter(|_| self.inherits);
+        let heritable = self.target.columns.iter().filter(|_| inherits);
         let inherited: Vec<_> = heritable
             .filter_map(|column| Some((column, row[counterpart(column)?.position].clone())))
             .collect();

@@ -218,6 +218,14 @@ impl Relationship {
                         .map(|field| (format!("{table}_{field}"), swapped)),
                 );
             }
+            // A hint may also name the table: to itself, with the column that holds this side's owner.
+            let Some(hint) = side.original_name else { continue };
+            match hint.rsplit_once('.') {
+                _ if !to_itself => former.push((hint.into(), false)),
+                Some((table, "source_id")) => former.push((table.into(), swapped)),
+                Some((table, "target_id")) => former.push((table.into(), !swapped)),
+                _ => {}
+            }
         }
         Table { former_links: Some(former.leak()), ..Table::new((name, name, None), columns, &[], &[], &()) }
     }
