@@ -186,10 +186,14 @@ async fn a_stage_leaves_no_row_of_another_table_without_its_parent() {
 #[tokio::test]
 async fn a_table_with_an_unknown_collation_can_be_described() -> Outcome {
     let sql = "CREATE TABLE stock (id INTEGER PRIMARY KEY, name TEXT COLLATE NOCASE UNIQUE);
-        CREATE TABLE word (text TEXT COLLATE NOCASE PRIMARY KEY, stock REFERENCES stock) WITHOUT ROWID;
-        PRAGMA writable_schema = ON; UPDATE sqlite_schema SET sql = replace(sql, 'NOCASE', 'theirs')";
+        CREATE TABLE word (text TEXT COLLATE NOCASE PRIMARY KEY, stock REFERENCES stock) WITHOUT ROWID";
     let place = Place::sqlite();
     place.execute(sql).await;
+    let mut bytes = std::fs::read(place.path())?;
+    while let Some(at) = bytes.windows(6).position(|word| word == b"NOCASE") {
+        bytes[at..at + 6].copy_from_slice(b"theirs");
+    }
+    std::fs::write(place.path(), bytes)?;
     let db = ModelContainer::open(place.configuration().read_only(true), schema![bare::Stock]).await?;
     assert_eq!(bare::Stock::all(&db).await?.len(), 0);
     Ok(())
