@@ -2,25 +2,21 @@
 
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
-use crate::migrate::meta;
+use crate::migrate::meta::{self, KEY, TableRecord};
 use crate::schema::{Column, META, Table};
 use crate::sql::{Expr, Select};
 use crate::store::WriterSetup;
 use crate::value::Value;
 
-/// The entry that holds the id of the key.
-const KEY: &str = "schema:key";
-
 /// An encrypted column, as the entry of its table describes it at `open`.
 struct Sealed {
     column: &'static Column,
     entry: String,
-    kind: serde_json::Value,
+    kind: String,
 }
 
-fn kind_in(entry: &str, column: &Column) -> Option<serde_json::Value> {
-    let mut entry: serde_json::Value = serde_json::from_str(entry).ok()?;
-    Some(entry.get_mut("kinds")?.get_mut(column.name.to_lowercase())?.take())
+fn kind_in(entry: &str, column: &Column) -> Option<String> {
+    serde_json::from_str::<TableRecord>(entry).ok()?.kinds.remove(&column.name.to_lowercase())
 }
 
 pub(super) async fn guard(cx: &ModelContext, setup: &mut WriterSetup) -> Result<()> {
@@ -34,7 +30,7 @@ pub(super) async fn guard(cx: &ModelContext, setup: &mut WriterSetup) -> Result<
     }
     let (mut names, mut sealed) = (vec![Value::Text(KEY.into())], Vec::new());
     for table in &tables {
-        let entry = format!("schema:table:{}", table.name.to_lowercase());
+        let entry = TableRecord::key(table.name);
         // Another program's table has none.
         let Some(text) = meta::get(cx, &entry).await? else { continue };
         for column in table.columns.iter().filter(|column| column.encrypted) {

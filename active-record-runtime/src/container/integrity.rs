@@ -22,25 +22,22 @@ impl ModelContainer {
                 Err(error @ Error::Corrupt { .. }) => problems.push(error.to_string()),
                 rows => problems.extend(rows?),
             }
-            Ok((problems, migrate::external_names(&cx).await?))
-        });
-        let (mut problems, names) = match checked.await {
-            Err(error @ Error::Corrupt { .. }) => return Ok(vec![error.to_string()]),
-            other => other?,
-        };
-        let unreadable = move || {
-            let fault = |name: &String| {
-                ExternalBytes::parse(name)
-                    .map_err(|cause| cause.to_string())
-                    .and_then(|bytes| vault.open(&bytes).map_err(|cause| cause.to_string()))
-                    .err()
+            // Within the snapshot, which keeps a collection from taking the files meanwhile.
+            let names = migrate::external_names(&cx).await?;
+            let unreadable = move || {
+                let fault = |name: &String| match ExternalBytes::parse(name) {
+                    Ok(bytes) => vault.open(&bytes).err().map(|cause| cause.to_string()),
+                    Err(cause) => Some(cause.to_string()),
+                };
+                let line = |name| Some(format!("the external file {name} can't be read: {}", fault(name)?));
+                Ok(names.iter().filter_map(line).collect::<Vec<_>>())
             };
-            Ok(names
-                .iter()
-                .filter_map(|name| Some(format!("the external file {name} can't be read: {}", fault(name)?)))
-                .collect::<Vec<_>>())
-        };
-        problems.extend(blocking("check the external files", unreadable).await?);
-        Ok(problems)
+            problems.extend(blocking("check the external files", unreadable).await?);
+            Ok(problems)
+        });
+        match checked.await {
+            Err(error @ Error::Corrupt { .. }) => Ok(vec![error.to_string()]),
+            other => other,
+        }
     }
 }

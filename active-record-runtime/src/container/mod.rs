@@ -71,8 +71,8 @@ impl ModelContainer {
         Self::open(ModelConfiguration::in_memory(), schema)
     }
 
-    /// The steps that [`open`](Self::open) would take, with their SQL. It changes nothing, and
-    /// runs none of a plan's own code.
+    /// The steps that [`open`](Self::open) would take, with their SQL, and the rows that the models
+    /// can't read. It changes nothing, and runs no stage's code.
     ///
     /// # Errors
     /// As `open`, except for faults in the data that only show once a custom stage has run.

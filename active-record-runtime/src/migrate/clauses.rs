@@ -1,8 +1,11 @@
 //! The clauses of a stored SQLite `CREATE TABLE`. No pragma lists checks or collations, so a rebuild
 //! reads what was added by hand from the statement itself.
 
+use std::ops::Range;
+
 use super::layout::same;
 use crate::schema::Table;
+use crate::sql::Backend;
 use crate::sql::script::{self, Token};
 
 const TABLE_CLAUSES: &[&str] = &["CONSTRAINT", "PRIMARY", "UNIQUE", "CHECK", "FOREIGN"];
@@ -47,14 +50,8 @@ struct Piece<'s> {
 }
 
 fn pieces(sql: &str) -> Vec<Piece<'_>> {
-    let (mut pieces, mut end, mut depth) = (Vec::<Piece>::new(), 0, 0_usize);
-    for token in script::tokens(sql) {
-        let start = sql.len() - past_comments(&sql[end..]).len();
-        end = start
-            + match token {
-                Token::Word(text) | Token::Quoted(text) | Token::Placeholder(text) => text.len(),
-                Token::Symbol(symbol) => symbol.len_utf8(),
-            };
+    let (mut pieces, mut depth) = (Vec::<Piece>::new(), 0_usize);
+    for (token, Range { start, end }) in script::placed_tokens(sql, Backend::Sqlite) {
         match pieces.last_mut() {
             Some(bracket) if depth > 0 => bracket.end = end,
             _ => pieces.push(Piece { token, start, end }),
@@ -66,29 +63,6 @@ fn pieces(sql: &str) -> Vec<Piece<'_>> {
         }
     }
     pieces
-}
-
-fn past_comments(mut sql: &str) -> &str {
-    loop {
-        sql = sql.trim_start_matches(|c: char| c.is_ascii_whitespace() || c == '\u{feff}');
-        let end = match sql.get(..2) {
-            Some("--") => "\n",
-            Some("/*") => "*/",
-            _ => return sql,
-        };
-        sql = sql[2..].split_once(end).map_or("", |(_, rest)| rest);
-    }
-}
-
-fn name_in(token: Token<'_>) -> Option<String> {
-    match token {
-        Token::Word(name) => Some(name.into()),
-        Token::Quoted(quoted) => {
-            let (mark, name) = (quoted.get(..1)?, quoted.get(1..quoted.len() - 1)?);
-            Some(if mark == "[" { name.into() } else { name.replace(&mark.repeat(2), mark) })
-        }
-        _ => None,
-    }
 }
 
 /// Whether `next` belongs to the clause so far, though it may be a word that otherwise starts one.
@@ -122,8 +96,8 @@ pub(super) fn parse(create_table: &str) -> Vec<Clause> {
         for bounds in starts.windows(2) {
             let sql = &body[item[bounds[0]].start..item[bounds[1] - 1].end];
             let column = match unnamed(&script::tokens(sql)) {
-                _ if inline => name_in(item[0].token),
-                [word, _, _, column, Token::Symbol(')'), ..] if word.is(&["FOREIGN"]) => name_in(*column),
+                _ if inline => item[0].token.unquoted(),
+                [word, _, _, column, Token::Symbol(')'), ..] if word.is(&["FOREIGN"]) => column.unquoted(),
                 _ => None,
             };
             clauses.push(Clause { column, inline, sql: sql.into() });
@@ -158,9 +132,7 @@ impl Clause {
             own.iter().position(|token| *token == Token::Symbol('(')).map_or(&[][..], |at| &own[at..]);
         bracketed.windows(2).any(|pair| {
             let is_text = matches!(pair[0], Token::Quoted(text) if text.starts_with('\''));
-            !is_text
-                && pair[1] != Token::Symbol('(')
-                && name_in(pair[0]).is_some_and(|name| same(&name, column))
+            !is_text && pair[1] != Token::Symbol('(') && pair[0].names(column)
         })
     }
 }
@@ -178,8 +150,10 @@ impl Handiwork {
             let tokens = script::tokens(&clause.sql);
             let starts = |words| unnamed(&tokens).first().is_some_and(|first| first.is(words));
             let has = |words| tokens.iter().any(|token| token.is(words));
-            let parent =
-                tokens.windows(2).find(|pair| pair[0].is(&["REFERENCES"])).and_then(|pair| name_in(pair[1]));
+            let parent = tokens
+                .windows(2)
+                .find(|pair| pair[0].is(&["REFERENCES"]))
+                .and_then(|pair| pair[1].unquoted());
             let is_models_key = column.zip(parent).is_some_and(|(column, parent)| {
                 let made = keys.iter().position(|key| *key == column.name).map(|at| keys.remove(at));
                 made.is_some() || column.references().is_some_and(|own| same(own.name, &parent))

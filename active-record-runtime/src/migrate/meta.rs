@@ -16,7 +16,7 @@ const FORMAT: u32 = 1;
 
 pub(super) const VERSION: &str = "schema:version";
 /// The id of the encryption key.
-pub(super) const KEY: &str = "schema:key";
+pub(crate) const KEY: &str = "schema:key";
 /// Starts the key of each `Derived`.
 pub(super) const DERIVED: &str = "schema:derived:";
 /// Starts the kind of an encrypted column.
@@ -24,11 +24,11 @@ pub(super) const ENCRYPTED: &str = "encrypted ";
 
 /// What the library has made of a table, as far as the database can't tell by itself.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct TableRecord {
+pub(crate) struct TableRecord {
     pub(super) link: bool,
     pub(super) assigns_keys: bool,
     /// Each column's kind.
-    pub(super) kinds: BTreeMap<String, String>,
+    pub(crate) kinds: BTreeMap<String, String>,
     /// Each foreign key's delete rule.
     pub(super) rules: BTreeMap<String, String>,
     /// Each index's SQL.
@@ -76,7 +76,7 @@ impl TableRecord {
         }
     }
 
-    pub(super) fn key(table: &str) -> String {
+    pub(crate) fn key(table: &str) -> String {
         format!("schema:table:{}", table.to_lowercase())
     }
 }

@@ -5,7 +5,7 @@ mod split;
 mod token;
 
 pub(crate) use pragma::Pragma;
-pub(crate) use token::{Token, tokens};
+pub(crate) use token::{Token, placed_tokens, tokens};
 
 use super::Backend;
 use crate::error::{Error, Result};

@@ -23,14 +23,19 @@ impl<'s> Token<'s> {
         }
     }
 
+    /// As [`Self::name`], with each doubled quote as one.
+    pub(crate) fn unquoted(self) -> Option<String> {
+        match self {
+            Token::Quoted(quoted) if !quoted.starts_with('[') => {
+                Some(self.name()?.replace(&quoted[..1].repeat(2), &quoted[..1]))
+            }
+            _ => self.name().map(Into::into),
+        }
+    }
+
     /// Whether it is this name of SQLite's, quoted or not.
     pub(crate) fn names(self, name: &str) -> bool {
-        match (self, self.name()) {
-            (Token::Quoted(quoted), Some(own)) => {
-                own.replace(&quoted[..1].repeat(2), &quoted[..1]).eq_ignore_ascii_case(name)
-            }
-            _ => self.is(&[name]),
-        }
+        self.unquoted().is_some_and(|own| own.eq_ignore_ascii_case(name))
     }
 
     /// How it changes the number of open brackets.
@@ -49,7 +54,7 @@ pub(crate) fn tokens(sql: &str) -> Vec<Token<'_>> {
 }
 
 /// Each token, and where in `whole` it stands.
-pub(super) fn placed_tokens(whole: &str, backend: Backend) -> Vec<(Token<'_>, Range<usize>)> {
+pub(crate) fn placed_tokens(whole: &str, backend: Backend) -> Vec<(Token<'_>, Range<usize>)> {
     let in_word = |c: char| c.is_ascii_alphanumeric() || c == '_' || c == '$' || !c.is_ascii();
     let (mut tokens, mut sql, postgres) = (Vec::new(), whole, backend == Backend::Postgres);
     while let Some(first) = sql.chars().next() {
