@@ -1,5 +1,8 @@
 //! JSON as people really save it gives the same records, and what is ambiguous is refused.
 
+mod numbers;
+mod wrappers;
+
 use proptest::prelude::*;
 use rust_decimal::Decimal;
 use time::macros::{date, datetime};
@@ -153,6 +156,8 @@ async fn a_document_of_the_wrong_shape_says_what_was_expected() -> Outcome {
         (String::new(), "found the end of the input"),
         (format!("[{good}"), "expected `,` or `]`"),
         (format!("[{good},]"), "record 1: invalid JSON for Event: expected an object"),
+        (format!("[{good},\n]"), "remove the comma"),
+        (format!("```json\n[{good}]\n```"), "Markdown fence"),
         (format!("[{good}, [1]]"), "found an array"),
         (format!("[{good}] x"), "expected the end"),
         (format!("[{good}, {{\"id\": 2"), "ends inside"),

@@ -1,8 +1,8 @@
 //! Cuts a stream of JSON into its records without parsing them, so that one that is too large or
 //! too deep is refused as soon as it is, and only one is ever held.
 
-use super::Fault;
 use super::encoding::Decoder;
+use super::{Fault, wrapper};
 
 pub(super) const MAX_DEPTH: usize = 128;
 
@@ -86,6 +86,12 @@ impl Framer {
             return if self.ended { Err(self.fault("the input ends inside this record")) } else { Ok(None) };
         }
         self.expect = match (self.expect, self.shape) {
+            (Expect::Start, Shape::Array) => {
+                let cause = wrapper::instead_of_array(&String::from_utf8_lossy(
+                    &self.buffer[self.start..self.scanned],
+                ));
+                return Err(self.fault(format!("{cause}; for one record use `create_or_update`")));
+            }
             (Expect::FirstItem | Expect::Item, _) => Expect::CommaOrEnd,
             (_, Shape::Object) => Expect::Nothing,
             _ => Expect::Line,
@@ -108,16 +114,13 @@ impl Framer {
                 (same, b' ' | b'\t' | b'\r' | b'\n') => same,
                 // Files that were joined together keep their byte-order marks.
                 (Line, 0xEF | 0xBB | 0xBF) => Line,
-                (Start, b'{') if self.shape == Shape::Array => {
-                    return Err(self
-                        .fault("expected an array, found an object; for one record use `create_or_update`"));
-                }
                 (Start, b'[') if self.shape == Shape::Object => {
                     return Err(self.fault("expected an object, found an array; for several records use `create_or_update_array`"));
                 }
                 (Start | FirstItem | Item | Line, b'{') => return Ok(true),
                 (Start, b'[') => FirstItem,
                 (CommaOrEnd, b',') => Item,
+                (Item, b']') => return Err(self.unexpected(Item, "`]`; remove the comma before it")),
                 (FirstItem | CommaOrEnd, b']') => Nothing,
                 (expected, _) => return Err(self.unexpected(expected, describe(byte))),
             };
@@ -191,6 +194,7 @@ fn describe(byte: u8) -> &'static str {
         b',' => "a comma",
         b']' => "`]`",
         b'/' | b'#' => "a comment, which JSON doesn't allow",
+        b'`' => "a Markdown fence; remove the lines of backticks",
         0x80.. => "a byte that is not ASCII",
         _ => "other text",
     }

@@ -5,28 +5,39 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::de::value::{CowStrDeserializer, MapAccessDeserializer};
+use serde::de::value::MapAccessDeserializer;
 use serde::de::{
     self, Deserialize, DeserializeSeed, Deserializer, Error as _, IntoDeserializer, Unexpected, Visitor,
 };
 use serde_json::value::RawValue;
 
-use super::Fault;
 use super::fault::Step;
+use super::hint::{self, Hint};
+use super::map_key::MapKey;
+use super::{Fault, syntax, wrapper};
+use crate::value::faithful;
 
 /// The newtype name by which a decimal asks for a number's own digits.
 pub(super) const EXACT_NUMBER: &str = "$active_record::ExactNumber";
+/// The name by which an instant asks for its count as text, where its column is stored as one.
+pub(super) const INSTANT: &str = "$active_record::Instant";
+/// The name by which a reference asks for an object as `Some`, to read it as a struct.
+pub(super) const KEY_OR_RECORD: &str = "$active_record::KeyOrRecord";
 
 /// One well-formed JSON value, with no space around it.
 #[derive(Clone, Copy)]
-pub struct Lenient<'j>(&'j str);
+pub struct Lenient<'j>(&'j str, Hint);
 
 /// The members of an object, in order.
 pub(super) struct Members<'j>(pub(super) Vec<(Cow<'j, str>, Lenient<'j>)>);
 
 impl<'j> Members<'j> {
     pub(super) fn parse(object: &'j str) -> Result<Self, Fault> {
-        Ok(serde_json::from_str(object)?)
+        serde_json::from_str(object).map_err(|error| syntax::locate(object, error))
+    }
+
+    pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(key, _)| &**key)
     }
 
     pub(super) fn deserializer(&self) -> impl Deserializer<'j, Error = Fault> {
@@ -62,7 +73,7 @@ impl<'j> Deserialize<'j> for Members<'j> {
             fn visit_map<A: de::MapAccess<'j>>(self, mut map: A) -> Result<Members<'j>, A::Error> {
                 let mut members = Vec::with_capacity(16);
                 while let Some((Key(key), value)) = map.next_entry::<Key<'j>, &RawValue>()? {
-                    members.push((key, Lenient(value.get())));
+                    members.push((key, Lenient(value.get(), Hint::None)));
                 }
                 Ok(Members(members))
             }
@@ -72,7 +83,15 @@ impl<'j> Deserialize<'j> for Members<'j> {
 }
 
 impl<'j> Lenient<'j> {
-    pub(super) const NULL: Self = Self("null");
+    pub(super) const NULL: Self = Self("null", Hint::None);
+
+    pub(super) fn text(self) -> &'j str {
+        self.0
+    }
+
+    pub(super) fn hint(&mut self, hint: Hint) {
+        self.1 = hint;
+    }
 
     pub(super) fn is_null(self) -> bool {
         self.0 == "null"
@@ -106,6 +125,11 @@ impl<'j> Lenient<'j> {
             (_, Ok(unsigned)) => visitor.visit_u64(unsigned),
             _ => visitor.visit_i128::<Fault>(whole).map_err(|_| Fault::new("the number is too large")),
         }
+    }
+
+    /// A number, or one in quotes that is too long to be a date such as "20260403".
+    fn count(self) -> Option<f64> {
+        if self.is_number() || self.0.len() > r#""20260403""#.len() { self.float().ok()? } else { None }
     }
 
     fn float<F: std::str::FromStr + Into<f64> + Copy>(self) -> Result<Option<F>, Fault> {
@@ -164,7 +188,7 @@ impl<'j> Deserializer<'j> for Lenient<'j> {
             Some(b'{') => visitor.visit_map(Members::parse(self.0)?.access()),
             Some(b'[') => {
                 let mut items =
-                    Items(serde_json::from_str::<Vec<&RawValue>>(self.0)?.into_iter().enumerate());
+                    Items(serde_json::from_str::<Vec<&RawValue>>(self.0)?.into_iter().enumerate(), self.1);
                 let read = visitor.visit_seq(&mut items)?;
                 if items.0.len() == 0 { Ok(read) } else { Err(Fault::new("the array has too many items")) }
             }
@@ -177,6 +201,7 @@ impl<'j> Deserializer<'j> for Lenient<'j> {
             _ => match (self.0.parse(), self.0.parse()) {
                 (Ok(unsigned), _) => visitor.visit_u64(unsigned),
                 (_, Ok(signed)) => visitor.visit_i64(signed),
+                _ if faithful::is_rounded(self.0) => Err(Fault::new(faithful::ROUNDED)),
                 _ => self.deserialize_f64(visitor),
             },
         }
@@ -216,11 +241,23 @@ impl<'j> Deserializer<'j> for Lenient<'j> {
         name: &'static str,
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        if name == EXACT_NUMBER && self.is_number() {
-            visitor.visit_borrowed_str(self.0)
-        } else {
-            visitor.visit_newtype_struct(self)
+        if let (INSTANT, Hint::Counted(epoch)) = (name, self.1)
+            && let Some(count) = self.count()
+        {
+            return visitor.visit_string(hint::instant(epoch, count)?);
         }
+        match name {
+            EXACT_NUMBER if self.is_number() => visitor.visit_borrowed_str(self.0),
+            KEY_OR_RECORD if self.0.starts_with('{') => visitor.visit_some(self),
+            _ => visitor.visit_newtype_struct(self),
+        }
+    }
+
+    fn deserialize_seq<V: Visitor<'j>>(self, visitor: V) -> Result<V::Value, Fault> {
+        self.deserialize_any(visitor).map_err(|fault| match self.1 {
+            Hint::RelatedTo(_) if self.0.starts_with('{') => Fault::new(wrapper::instead_of_array(self.0)),
+            _ => fault,
+        })
     }
 
     fn deserialize_enum<V: Visitor<'j>>(
@@ -243,14 +280,16 @@ impl<'j> Deserializer<'j> for Lenient<'j> {
     /// serde would also take a struct's fields by position, and that is a guess.
     fn deserialize_struct<V: Visitor<'j>>(
         self,
-        _: &'static str,
-        _: &'static [&'static str],
+        name: &'static str,
+        keys: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        if self.0.starts_with('[') {
-            Err(Fault::invalid_type(Unexpected::Seq, &"an object"))
-        } else {
-            self.deserialize_any(visitor)
+        match (self.0.as_bytes().first(), self.1.related(name)) {
+            (Some(b'['), _) => Err(Fault::invalid_type(Unexpected::Seq, &"an object")),
+            (Some(b'{'), Some(table)) => {
+                visitor.visit_map(hint::nested_record(table, keys, self.0)?.access())
+            }
+            _ => self.deserialize_any(visitor),
         }
     }
 
@@ -259,18 +298,20 @@ impl<'j> Deserializer<'j> for Lenient<'j> {
     }
 
     serde::forward_to_deserialize_any! {
-        <W: Visitor<'j>> char str string bytes byte_buf unit unit_struct seq tuple tuple_struct map identifier
+        <W: Visitor<'j>> char str string bytes byte_buf unit unit_struct tuple tuple_struct map identifier
     }
 }
 
-struct Items<'j>(std::iter::Enumerate<std::vec::IntoIter<&'j RawValue>>);
+struct Items<'j>(std::iter::Enumerate<std::vec::IntoIter<&'j RawValue>>, Hint);
 
 impl<'j> de::SeqAccess<'j> for Items<'j> {
     type Error = Fault;
 
     fn next_element_seed<T: DeserializeSeed<'j>>(&mut self, seed: T) -> Result<Option<T::Value>, Fault> {
         let Some((index, item)) = self.0.next() else { return Ok(None) };
-        seed.deserialize(Lenient(item.get())).map(Some).map_err(|fault| fault.inside(Step::Index(index)))
+        seed.deserialize(Lenient(item.get(), self.1))
+            .map(Some)
+            .map_err(|fault| fault.inside(Step::Index(index)))
     }
 }
 
@@ -292,57 +333,5 @@ impl<'j> de::MapAccess<'j> for Entries<'_, 'j> {
     fn next_value_seed<T: DeserializeSeed<'j>>(&mut self, seed: T) -> Result<T::Value, Fault> {
         let (key, value) = self.current.ok_or_else(|| Fault::new("a value was read before its key"))?;
         seed.deserialize(*value).map_err(|fault| fault.at_key(key))
-    }
-}
-
-/// An object's key: text, which a map with other keys reads as a number, a boolean or an enum.
-struct MapKey<'j>(Cow<'j, str>);
-
-macro_rules! keys {
-    ($($method:ident $visit:ident)*) => {$(
-        fn $method<V: Visitor<'j>>(self, visitor: V) -> Result<V::Value, Fault> {
-            match self.0.parse() {
-                Ok(parsed) => visitor.$visit(parsed),
-                Err(_) => self.deserialize_any(visitor),
-            }
-        }
-    )*};
-}
-
-impl<'j> Deserializer<'j> for MapKey<'j> {
-    type Error = Fault;
-
-    fn deserialize_any<V: Visitor<'j>>(self, visitor: V) -> Result<V::Value, Fault> {
-        CowStrDeserializer::new(self.0).deserialize_any(visitor)
-    }
-
-    keys!(deserialize_bool visit_bool deserialize_i8 visit_i8 deserialize_i16 visit_i16 deserialize_i32 visit_i32
-        deserialize_i64 visit_i64 deserialize_i128 visit_i128 deserialize_u8 visit_u8 deserialize_u16 visit_u16
-        deserialize_u32 visit_u32 deserialize_u64 visit_u64 deserialize_u128 visit_u128);
-
-    fn deserialize_option<V: Visitor<'j>>(self, visitor: V) -> Result<V::Value, Fault> {
-        visitor.visit_some(self)
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'j>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Fault> {
-        visitor.visit_newtype_struct(self)
-    }
-
-    fn deserialize_enum<V: Visitor<'j>>(
-        self,
-        _: &'static str,
-        _: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Fault> {
-        visitor.visit_enum(self.0.into_deserializer())
-    }
-
-    serde::forward_to_deserialize_any! {
-        <W: Visitor<'j>> f32 f64 char str string bytes byte_buf unit unit_struct seq tuple tuple_struct map struct
-        identifier ignored_any
     }
 }

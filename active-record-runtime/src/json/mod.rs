@@ -5,11 +5,15 @@ mod encoding;
 mod export;
 mod fault;
 mod framing;
+mod hint;
 mod import;
 mod lenient;
+mod map_key;
 mod record;
+mod syntax;
 mod upsertable;
 pub mod wire;
+mod wrapper;
 
 pub use export::Export;
 pub use fault::Fault;

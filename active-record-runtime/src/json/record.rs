@@ -1,10 +1,11 @@
 //! Reads one JSON object as a whole record or as a patch.
 
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::de::{DeserializeOwned, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 
+use super::hint::Hint;
 use super::lenient::Members;
-use super::{Fault, Lenient};
+use super::{Fault, Lenient, wrapper};
 use crate::error::{Error, Result};
 use crate::model::{AnyRecord, Model};
 use crate::schema::{Column, Role, Table};
@@ -42,7 +43,15 @@ impl JsonField {
     }
 }
 
-fn members<'j>(table: &Table, record: &'j [u8]) -> Result<Members<'j>> {
+fn field_of<'f>(fields: &'f [JsonField], key: &str) -> Option<&'f JsonField> {
+    fields.iter().find(|field| field.keys.contains(&key))
+}
+
+fn knows<M: JsonModel>(key: &str) -> bool {
+    field_of(M::JSON_FIELDS, key).is_some()
+}
+
+fn members<'j>(table: &'static Table, fields: &[JsonField], record: &'j [u8]) -> Result<Members<'j>> {
     let text = str::from_utf8(record).map_err(|invalid| {
         // With the bad bytes replaced the record may parse, and show which field holds them.
         let (lossy, at) = (String::from_utf8_lossy(record), invalid.valid_up_to());
@@ -52,7 +61,13 @@ fn members<'j>(table: &Table, record: &'j [u8]) -> Result<Members<'j>> {
             None => fault,
         }
     });
-    text.and_then(Members::parse).map_err(|fault| fault.into_error(table.model))
+    let mut members = text.and_then(Members::parse).map_err(|fault| fault.into_error(table.model))?;
+    for (key, value) in &mut members.0 {
+        if let Some(field) = field_of(fields, key) {
+            value.hint(Hint::of(table, field.column_in(table)));
+        }
+    }
+    Ok(members)
 }
 
 pub(super) fn read<M: JsonModel>(record: &[u8]) -> Result<M> {
@@ -64,30 +79,94 @@ pub(super) fn read<M: JsonModel>(record: &[u8]) -> Result<M> {
     };
     if table.relationships.is_empty()
         && table.columns.iter().all(is_flat)
-        && let Some(clean) = str::from_utf8(record).ok().and_then(|text| serde_json::from_str(text).ok())
+        && let Ok(text) = str::from_utf8(record)
+        && wrapper::is_plainly_a_record(text, &knows::<M>)
+        && let Ok(clean) = serde_json::from_str(text)
     {
         return Ok(clean);
     }
-    let members = completed(M::stored_as(), M::JSON_FIELDS, record)?;
-    M::deserialize(members.deserializer())
-        .map_err(|fault| explain(M::stored_as(), M::JSON_FIELDS, &members, fault))
+    let given = members(table, M::JSON_FIELDS, record)?;
+    let read = M::deserialize(Record { table, fields: M::JSON_FIELDS, given: &given })
+        .map_err(|fault| explain(table, M::JSON_FIELDS, &given, fault))?;
+    if M::MINDS_UNKNOWN_KEYS
+        && let Err(fault) = wrapper::require_record(&given, &knows::<M>)
+        && !has_flattened(&read, &given)
+    {
+        return Err(fault.into_error(table.model));
+    }
+    Ok(read)
 }
 
-/// serde can't see that an alias stands for an `Option`, so such a field is given its `null`.
-fn completed<'j>(table: &Table, fields: &'static [JsonField], record: &'j [u8]) -> Result<Members<'j>> {
-    let mut members = members(table, record)?;
-    for field in
-        fields.iter().filter(|field| !field.defaulted && field.column_in(table).is_some_and(|c| c.nullable))
-    {
-        if field.value_in(&members).is_none() {
-            members.0.push((field.keys[0].into(), Lenient::NULL));
-        }
+/// Whether a `flatten` field took any of the members. serde doesn't tell which keys it has, so
+/// this goes by what the record writes back, beside what a blank one does.
+fn has_flattened<M: JsonModel>(record: &M, given: &Members<'_>) -> bool {
+    let flattened = |record: &M| {
+        let serde_json::Value::Object(mut written) = serde_json::to_value(record).ok()? else { return None };
+        written.retain(|key, _| !knows::<M>(key));
+        Some(written)
+    };
+    match (flattened(record), read::<M>(b"{}").ok().as_ref().and_then(flattened)) {
+        (Some(written), Some(blank)) => written != blank || given.keys().any(|key| written.contains_key(key)),
+        _ => true,
     }
-    Ok(members)
+}
+
+/// An object on its way into a model's `Deserialize`.
+struct Record<'m, 'j> {
+    table: &'static Table,
+    fields: &'static [JsonField],
+    given: &'m Members<'j>,
+}
+
+impl<'j> Deserializer<'j> for Record<'_, 'j> {
+    type Error = Fault;
+
+    fn deserialize_any<V: Visitor<'j>>(self, visitor: V) -> Result<V::Value, Fault> {
+        self.completed().deserializer().deserialize_any(visitor)
+    }
+
+    /// The keys are taken from serde, as under `from` they are not those of the model's fields.
+    fn deserialize_struct<V: Visitor<'j>>(
+        self,
+        _: &'static str,
+        keys: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Fault> {
+        wrapper::require_record(self.given, &|key| keys.contains(&key))?;
+        self.deserialize_any(visitor)
+    }
+
+    fn deserialize_enum<V: Visitor<'j>>(
+        self,
+        name: &'static str,
+        variants: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Fault> {
+        self.given.deserializer().deserialize_enum(name, variants, visitor)
+    }
+
+    serde::forward_to_deserialize_any! {
+        <W: Visitor<'j>> bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit
+        unit_struct newtype_struct seq tuple tuple_struct map identifier ignored_any
+    }
+}
+
+impl<'j> Record<'_, 'j> {
+    /// serde can't see that an alias stands for an `Option`, so such a field is given its `null`.
+    fn completed(&self) -> Members<'j> {
+        let mut members = Members(self.given.0.clone());
+        for field in self.fields.iter().filter(|field| !field.defaulted) {
+            if field.column_in(self.table).is_some_and(|it| it.nullable) && field.value_in(&members).is_none()
+            {
+                members.0.push((field.keys[0].into(), Lenient::NULL));
+            }
+        }
+        members
+    }
 }
 
 fn explain(table: &Table, fields: &[JsonField], members: &Members<'_>, fault: Fault) -> Error {
-    let blamed = fields.iter().find(|field| fault.key().is_some_and(|key| field.keys.contains(&key)));
+    let blamed = fault.key().and_then(|key| field_of(fields, key));
     match blamed.filter(|field| field.value_in(members).is_none_or(Lenient::is_null)) {
         Some(field) if field.column_in(table).is_some_and(Column::is_key) => {
             Error::MissingPrimaryKey { model: table.model, field: field.keys[0], index: None }
@@ -98,8 +177,9 @@ fn explain(table: &Table, fields: &[JsonField], members: &Members<'_>, fault: Fa
 
 pub(super) fn patch<M: JsonModel>(record: &mut M, json: &[u8]) -> Result<()> {
     let table = M::stored_as();
-    let mut patched = Vec::new();
-    for (key, value) in members(table, json)?.0 {
+    let (given, mut patched) = (members(table, M::JSON_FIELDS, json)?, Vec::new());
+    wrapper::require_record(&given, &knows::<M>).map_err(|fault| fault.into_error(table.model))?;
+    for (key, value) in given.0 {
         let applied = match M::JSON_FIELDS.iter().position(|field| field.keys.contains(&&*key)) {
             None if M::MINDS_UNKNOWN_KEYS => Err(Fault::new("there is no such field to patch")),
             None => Ok(()),

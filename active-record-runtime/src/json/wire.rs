@@ -9,11 +9,11 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, DeserializeOwned, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 
-use super::lenient::{EXACT_NUMBER, whole_number};
+use super::lenient::{EXACT_NUMBER, INSTANT, KEY_OR_RECORD, whole_number};
 use crate::model::Model;
 use crate::model::probe::Codec;
 use crate::relation::{BelongsTo, HasMany, HasOne, ManyToMany};
-use crate::value::{Beyond, ColumnKind, ColumnType, KeyType, Value, ValueError};
+use crate::value::{Beyond, ColumnKind, ColumnType, KeyType, Value, ValueError, faithful};
 
 /// The inherent functions exist when `T` has serde impls; otherwise those of [`ByValue`] are found.
 pub struct Wire<T>(PhantomData<T>);
@@ -70,6 +70,7 @@ fn write_value<S: Serializer>(encoded: Result<Value, ValueError>, serializer: S)
         Value::Real(real) => real.serialize(serializer),
         Value::Blob(bytes) => bytes.serialize(serializer),
         Value::Json(text) => {
+            faithful::require_exact(text).map_err(ser::Error::custom)?;
             serde_json::from_str::<serde_json::Value>(text).map_err(ser::Error::custom)?.serialize(serializer)
         }
         other => match other.to_text() {
@@ -121,12 +122,16 @@ impl<'j> Visitor<'j> for OfKind {
                 serde_json::Value::deserialize(deserializer).map(|json| Value::Json(json.to_string()))
             }
             ColumnKind::Decimal => deserializer.deserialize_newtype_struct(EXACT_NUMBER, self),
+            ColumnKind::Instant => deserializer.deserialize_newtype_struct(INSTANT, self),
             _ => deserializer.deserialize_str(self),
         }
     }
 
     fn visit_newtype_struct<D: Deserializer<'j>>(self, deserializer: D) -> Result<Value, D::Error> {
-        deserializer.deserialize_any(self)
+        match self.0 {
+            ColumnKind::Instant => deserializer.deserialize_str(self),
+            _ => deserializer.deserialize_any(self),
+        }
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
@@ -179,7 +184,7 @@ impl<T: Model<Key: KeyType> + Serialize> Serialize for BelongsTo<T> {
 /// A key, or a whole record. Saving the owner stores only that record's key.
 impl<'j, T: Model<Key: KeyType> + Deserialize<'j>> Deserialize<'j> for BelongsTo<T> {
     fn deserialize<D: Deserializer<'j>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(KeyOrRecord(PhantomData))
+        deserializer.deserialize_newtype_struct(KEY_OR_RECORD, KeyOrRecord(PhantomData))
     }
 }
 
@@ -204,6 +209,14 @@ impl<'j, T: Model<Key: KeyType> + Deserialize<'j>> Visitor<'j> for KeyOrRecord<T
 
     fn visit_unit<E>(self) -> Result<BelongsTo<T>, E> {
         Ok(BelongsTo::default())
+    }
+
+    fn visit_newtype_struct<D: Deserializer<'j>>(self, deserializer: D) -> Result<BelongsTo<T>, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+
+    fn visit_some<D: Deserializer<'j>>(self, record: D) -> Result<BelongsTo<T>, D::Error> {
+        T::deserialize(record).map(BelongsTo::loaded)
     }
 
     fn visit_map<A: de::MapAccess<'j>>(self, map: A) -> Result<BelongsTo<T>, A::Error> {

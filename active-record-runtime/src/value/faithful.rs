@@ -1,7 +1,8 @@
 //! Finds what JSON would lose in silence: serde_json writes NaN, infinities and `Some(None)` as
-//! `null`, and writes nesting deeper than it reads.
+//! `null`, writes nesting deeper than it reads, and rounds long numbers that have no type.
 
 use std::fmt;
+use std::ops::Range;
 
 use serde::ser::{self, Serialize, Serializer};
 
@@ -12,12 +13,14 @@ pub(crate) struct Limits {
     pub(crate) depth: usize,
     /// Whether `Some` of a value that is written as `null` is a fault.
     pub(crate) keep_some: bool,
+    /// Whether a `RawValue` is parsed on the way, rather than copied.
+    parse_raw: bool,
 }
 
 impl Limits {
     /// serde_json reads 127 levels.
-    pub(crate) const STORED: Self = Self { depth: 127, keep_some: true };
-    pub(crate) const DOCUMENT: Self = Self { depth: 128, keep_some: false };
+    pub(crate) const STORED: Self = Self { depth: 127, keep_some: true, parse_raw: true };
+    pub(crate) const DOCUMENT: Self = Self { depth: 128, keep_some: false, parse_raw: false };
 }
 
 /// What would be lost, and under which field of the outermost struct.
@@ -43,6 +46,67 @@ impl ser::Error for Fault {
 
 pub(crate) fn check(value: &(impl Serialize + ?Sized), limits: Limits) -> Result<(), Fault> {
     value.serialize(Walk(limits)).map(drop)
+}
+
+pub(crate) const ROUNDED: &str = "a number has more digits than a float keeps; put it in quotes, or round it";
+
+/// Whether a `serde_json::Value` would give this JSON number back with another value.
+pub(crate) fn is_rounded(number: &str) -> bool {
+    // A float keeps any 15 digits.
+    if number.len() <= 15 && !number.contains(['e', 'E']) {
+        return false;
+    }
+    let kept = number.parse::<serde_json::Number>();
+    !kept.is_ok_and(|kept| significant(&kept.to_string()).eq(significant(number)))
+}
+
+/// A number's digits, without the zeros at either end. A number and its nearest float can't
+/// have the same ones and differ in their exponents.
+pub(crate) fn significant(number: &str) -> impl Iterator<Item = u8> {
+    let mantissa = number.split(['e', 'E']).next().unwrap_or(number);
+    mantissa.trim_matches(['-', '0', '.']).bytes().filter(u8::is_ascii_digit)
+}
+
+/// Where the numbers are in a JSON text.
+pub(crate) fn numbers(json: &str) -> impl Iterator<Item = Range<usize>> {
+    let (bytes, mut at, mut in_string) = (json.as_bytes(), 0, false);
+    std::iter::from_fn(move || {
+        loop {
+            match *bytes.get(at)? {
+                b'"' => in_string = !in_string,
+                b'\\' => at += 1,
+                b'-' | b'0'..=b'9' if !in_string => {
+                    let start = at;
+                    while matches!(bytes.get(at), Some(b'-' | b'+' | b'.' | b'e' | b'E' | b'0'..=b'9')) {
+                        at += 1;
+                    }
+                    return Some(start..at);
+                }
+                _ => {}
+            }
+            at += 1;
+        }
+    })
+}
+
+/// For JSON text that is about to become a `serde_json::Value`.
+pub(crate) fn require_exact(json: &str) -> Result<(), Fault> {
+    if numbers(json).any(|number| is_rounded(&json[number])) {
+        Err(ser::Error::custom(ROUNDED))
+    } else {
+        Ok(())
+    }
+}
+
+/// A `RawValue` is written as a struct with its text under this name.
+fn check_raw(field: &str, value: &(impl Serialize + ?Sized), limits: Limits) -> Result<(), Fault> {
+    if limits.parse_raw
+        && field == "$serde_json::private::RawValue"
+        && let Ok(serde_json::Value::String(json)) = serde_json::to_value(value)
+    {
+        return require_exact(&json);
+    }
+    Ok(())
 }
 
 /// A serializer that writes nothing. Its output says whether the value is written as `null`.
@@ -135,6 +199,7 @@ macro_rules! parts {
             type Error = Fault;
 
             $(fn $method<T: Serialize + ?Sized>(&mut self, $($name: &'static str,)? value: &T) -> Result<(), Fault> {
+                $(check_raw($name, value, self.0)?;)?
                 check(value, self.0)$(.map_err(|fault| Fault { field: Some($name), ..fault }))?
             })*
 
