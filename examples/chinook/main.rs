@@ -2,6 +2,8 @@
 //! asks it questions. A second run changes nothing.
 //!
 //! `cargo run --release --example chinook -- PATH/ChinookData.json [DATABASE]`
+//!
+//! For a PostgreSQL URL as the database, add `--features postgres`.
 
 mod models;
 
