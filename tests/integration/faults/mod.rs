@@ -1,4 +1,4 @@
-//! What the machine can do to a database: kill its writer, fill its disk, cut it short, lock it.
+//! What the machine can do to a database: kill its writer, cut its power, fill its disk, cut it short, lock it.
 
 mod full_disk;
 mod input;
@@ -6,6 +6,8 @@ mod kills;
 mod locks;
 #[cfg(target_os = "linux")]
 mod permissions;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod power_cut;
 mod truncation;
 
 use crate::support::models::*;

@@ -1,5 +1,6 @@
 //! Real second processes: this same binary, running one of its ignored `child_*` tests.
 
+use std::ffi::OsStr;
 use std::io::{BufRead, BufReader};
 use std::process::{ChildStdout, Command, Stdio};
 
@@ -16,11 +17,16 @@ pub struct Child {
 }
 
 impl Child {
-    pub fn spawn(test: &str, argument: impl AsRef<std::ffi::OsStr>) -> Self {
+    pub fn spawn(test: &str, argument: impl AsRef<OsStr>) -> Self {
+        Self::spawn_with(test, argument, &[])
+    }
+
+    pub fn spawn_with(test: &str, argument: impl AsRef<OsStr>, variables: &[(&str, &OsStr)]) -> Self {
         let mut command = Command::new(std::env::current_exe().unwrap());
         command
             .args([test, "--ignored", "--nocapture", "--quiet"])
             .env(ARGUMENT, argument)
+            .envs(variables.iter().copied())
             .stdout(Stdio::piped());
         let mut process = command.spawn().unwrap();
         Self { output: BufReader::new(process.stdout.take().unwrap()), process }
