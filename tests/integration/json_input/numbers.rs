@@ -19,16 +19,21 @@ struct Sensor {
     #[attribute(time = core_data)]
     moved_at: Option<OffsetDateTime>,
     #[relationship(inverse = sensor)]
-    readings: HasMany<Reading>,
+    pings: HasMany<Ping>,
 }
 
 #[model(json)]
 #[serde(rename_all = "camelCase")]
-struct Reading {
+struct Ping {
     id: i64,
     sensor: Option<BelongsTo<Sensor>>,
     #[attribute(time = unix)]
     taken_at: Option<OffsetDateTime>,
+}
+
+#[model(json)]
+struct Reading {
+    id: i64,
     level: Option<f64>,
     extra: Option<serde_json::Value>,
     #[attribute(json, default)]
@@ -41,14 +46,14 @@ const AT: OffsetDateTime = datetime!(2024-03-04 9:30 UTC);
 
 #[tokio::test]
 async fn a_number_for_a_counted_time_is_read_in_the_unit_of_its_column() -> Outcome {
-    let db = open(schema![Sensor]).await;
+    let db = open_sqlite(schema![Sensor]).await;
     for spelling in ["1709544600", "1709544600.0", "1.7095446e9", r#""1709544600""#, r#""2024-03-04 09:30""#]
     {
         let object =
-            format!(r#"{{"id": 1, "ts": {spelling}, "readings": [{{"id": 1, "takenAt": {spelling}}}]}}"#);
+            format!(r#"{{"id": 1, "ts": {spelling}, "pings": [{{"id": 1, "takenAt": {spelling}}}]}}"#);
         Sensor::import(&db, object.as_bytes()).await?;
         assert_eq!(Sensor::get(&db, 1).await?.made_at, Some(AT), "{spelling}");
-        assert_eq!(Reading::get(&db, 1).await?.taken_at, Some(AT), "{spelling}");
+        assert_eq!(Ping::get(&db, 1).await?.taken_at, Some(AT), "{spelling}");
     }
     let sensor =
         Sensor::patch(&db, 1, r#"{"ts": -1, "seenAt": 1709544600250, "movedAt": 731237400.25}"#).await?;
@@ -71,7 +76,7 @@ async fn a_number_for_a_counted_time_is_read_in_the_unit_of_its_column() -> Outc
 
 #[tokio::test]
 async fn nan_and_infinity_are_refused_with_their_field() -> Outcome {
-    let db = open(schema![Sensor]).await;
+    let db = open(schema![Reading]).await;
     Reading::create_or_update(&db, r#"{"id": 1}"#).await?;
     for word in ["NaN", "nan", "Infinity", "-Infinity", "+inf"] {
         for (member, path) in [
@@ -101,7 +106,7 @@ const TOO_LONG: [&str; 5] = [
 
 #[tokio::test]
 async fn a_number_with_no_type_is_stored_exactly_or_refused() -> Outcome {
-    let db = open(schema![Sensor]).await;
+    let db = open(schema![Reading]).await;
     let with = |field: &str, number: &str| format!(r#"{{"id": 1, "{field}": {{"n": [{number}]}}}}"#);
     for field in ["extra", "labels"] {
         for number in TOO_LONG.into_iter().chain(["9007199254740993.0", "1e-400", "1e400"]) {
@@ -125,7 +130,7 @@ async fn a_number_with_no_type_is_stored_exactly_or_refused() -> Outcome {
 
 #[tokio::test]
 async fn a_long_number_that_another_program_stored_is_rounded_only_into_a_float() -> Outcome {
-    let db = open(schema![Sensor]).await;
+    let db = open(schema![Reading]).await;
     for number in TOO_LONG {
         for column in ["extra", "labels"] {
             Reading::create_or_update(&db, r#"{"id": 1}"#).await?;
