@@ -57,6 +57,8 @@ pub(crate) struct Vault {
     temporary: bool,
     /// Whether files have been published since a commit last asked.
     published: AtomicBool,
+    /// Whether the folder's name is known to be on disk.
+    named: AtomicBool,
     pub(crate) pins: Pins,
 }
 
@@ -68,6 +70,7 @@ impl Vault {
             beside_link: OnceLock::new(),
             temporary: database.is_none(),
             published: AtomicBool::new(false),
+            named: AtomicBool::new(false),
             pins: Pins::of(database),
         }
     }
@@ -92,13 +95,17 @@ impl Vault {
     }
 
     fn make_folder(&self) -> io::Result<()> {
-        if self.folder.is_dir() {
+        // Whoever made the folder may not have synced its name yet, or may have died first.
+        if self.named.load(Ordering::Acquire) && self.folder.is_dir() {
             return Ok(());
         }
+        self.named.store(false, Ordering::Release);
         fs::create_dir_all(&self.folder)?;
         // A reader may have no right to make it.
         self.create_lock_file()?;
-        self.folder.parent().map_or(Ok(()), sync_folder)
+        self.folder.parent().map_or(Ok(()), sync_folder)?;
+        self.named.store(true, Ordering::Release);
+        Ok(())
     }
 
     /// A new file, to be renamed once it is whole.
