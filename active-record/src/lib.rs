@@ -49,6 +49,8 @@
 /// | `default`, `default = expr` | the value in `new`, where JSON lacks one, and in old rows after a migration |
 /// | `json` | stores any serde type as JSON text |
 /// | `time = unix`, `unix_millis` or `core_data` | stores an instant as a number, as another program does |
+/// | `spelling = "…"` | how another program writes the time or UUID: `"YYYY-MM-DD hh:mm:ss[.ffffff]"`, `"simple"` |
+/// | `round` | rounds a time down to what `time` or `spelling` holds, where it would be refused |
 /// | `search` | covers the text by full-text search; see [`Searchable`] |
 /// | `external_storage` | keeps an [`ExternalBytes`] in a file |
 /// | `encrypted` | seals the value; needs the `encryption` feature |
@@ -62,6 +64,20 @@
 /// | `minimum = n`, `maximum = n` | bounds that each commit checks |
 ///
 /// A field marked `#[transient]` is not stored, and has its default after a load.
+///
+/// A table that Django made:
+///
+/// ```
+/// use active_record::prelude::*;
+///
+/// #[model(table = "shop_order")]
+/// struct Order {
+///     #[attribute(spelling = "simple")]
+///     id: Uuid,
+///     #[attribute(spelling = "YYYY-MM-DD hh:mm:ss[.ffffff]", round)]
+///     placed: OffsetDateTime,
+/// }
+/// ```
 pub use active_record_macros::model;
 
 /// Makes a newtype or a unit enum storable.

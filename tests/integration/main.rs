@@ -10,6 +10,7 @@ mod container;
 mod faults;
 mod finders;
 mod fixtures;
+mod foreign;
 mod hooks;
 mod json_input;
 mod json_writes;

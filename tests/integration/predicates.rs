@@ -198,3 +198,38 @@ async fn the_closure_form_agrees_with_the_closure() {
     );
     assert_eq!(word, "b", "captured values are only borrowed");
 }
+
+#[tokio::test]
+async fn any_number_of_equalities_can_be_joined() {
+    let (db, _) = with_notes(&[Some("a"), Some("b"), None]).await;
+    let any = Predicate::any((3..70_000).map(|uid| Todo::UID.eq(uid))) | Todo::NOTE.eq("a");
+    assert_eq!(uids(&db, Todo::filter(any)).await, [1, 3]);
+    let none = Predicate::all((0..70_000).map(|n| Todo::NOTE.ne(n.to_string()))) & Todo::NOTE.ne("b");
+    assert_eq!(uids(&db, Todo::filter(none)).await, [1, 3]);
+}
+
+#[tokio::test]
+async fn a_query_beyond_the_databases_limits_names_the_way_out() {
+    let (db, _) = with_notes(&[Some("a")]).await;
+    let many = || Todo::filter(Predicate::any((0..70_000).map(|uid| Todo::UID.gt(uid))));
+    fails!(many().all(&db).await, Error::InvalidInput { .. }, "values", "`is_in`");
+    fails!(many().destroy_all(&db).await, Error::InvalidInput { .. }, "values", "`is_in`");
+    let sorted = (0..2001).fold(Todo::query(), |query, n| query.sort(Todo::UID + n));
+    fails!(sorted.all(&db).await, Error::InvalidInput { .. }, "sort by fewer");
+    let repeated = (0..2001).fold(Todo::query(), |query, _| query.sort(Todo::UID));
+    assert_eq!(uids(&db, repeated).await, [1]);
+}
+
+#[tokio::test]
+async fn wide_junctions_nest_as_deep_as_narrow_ones_in_sqlite() {
+    let db = open_sqlite(schema![Todo]).await;
+    Todo::insert_all(&db, &mut [Todo::new(1, "a", 0), Todo::new(2, "b", 0)]).await.unwrap();
+    let nested = |depth| {
+        (0..depth).fold(Todo::UID.eq(1), |inner, level| match level % 2 {
+            0 => inner | Predicate::any((10..25).map(|uid| Todo::UID.gt(uid))),
+            _ => inner & Predicate::all((10..25).map(|uid| Todo::UID.lt(uid))),
+        })
+    };
+    assert_eq!(uids(&db, Todo::filter(nested(120))).await, [1]);
+    fails!(Todo::filter(nested(300)).all(&db).await, Error::InvalidInput { .. }, "nested");
+}

@@ -49,6 +49,7 @@ pub fn model(model: &Model, faults: &mut Diagnostics) {
         options_fit_the_field(field, faults);
         relationship_is_whole(field, faults);
         encrypted_is_only_stored(model, field, faults);
+        has_one_stored_form(field, faults);
     }
 }
 
@@ -232,6 +233,32 @@ fn encrypted_is_only_stored(model: &Model, field: &Field, faults: &mut Diagnosti
     let indexed = model.indexes.iter().any(|index| index.fields.contains(&field.ident));
     if indexed || field.role != Role::Data || field.search.is_some() || field.epoch.is_some() {
         faults.error(encrypted, "the database can't read an encrypted field, so it can't be a key, a stamp, indexed or searched; store a hash in another field");
+    }
+}
+
+fn has_one_stored_form(field: &Field, faults: &mut Diagnostics) {
+    if field.storage != Storage::Column {
+        return;
+    }
+    let given = |name: &str| field.options.get(name).is_some();
+    if let Some(other) = ["time", "json", "encrypted"].into_iter().find(|name| given(name)) {
+        refuse(
+            &field.options,
+            faults,
+            |name| name == "spelling",
+            &format!("`{other}` says how it is stored; remove one"),
+        );
+    }
+    let Some(round) = &field.round else { return };
+    if field.role == Role::Key {
+        faults.error(round, "a rounded key would no longer find its record; round it before you save");
+    } else if field.role != Role::Data {
+        faults.error(round, "the library writes this field as finely as its column keeps it; remove `round`");
+    } else if !given("time") && !given("spelling") {
+        faults.error(
+            round,
+            "`round` needs `time = …` or `spelling = \"…\"`, which says how fine the column is",
+        );
     }
 }
 

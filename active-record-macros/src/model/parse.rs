@@ -34,6 +34,8 @@ const FIELD_OPTIONS: &[&str] = &[
     "search",
     "external_storage",
     "encrypted",
+    "spelling",
+    "round",
 ];
 const RELATIONSHIP_OPTIONS: &[&str] = &["inverse", "delete_rule", "through", "minimum", "maximum"];
 const EPOCHS: &[&str] = &["unix", "unix_millis", "core_data"];
@@ -75,6 +77,8 @@ pub struct Field {
     pub default: Option<Option<Expr>>,
     pub json: bool,
     pub epoch: Option<Ident>,
+    pub spelling: Option<(Ident, LitStr)>,
+    pub round: Option<Ident>,
     pub search: Option<Ident>,
     pub external_storage: Option<Ident>,
     pub encrypted: Option<Ident>,
@@ -223,6 +227,13 @@ impl Field {
             external_storage: options.flag("external_storage", faults),
             encrypted: options.flag("encrypted", faults),
             epoch: options.choice("time", EPOCHS, faults),
+            spelling: options.value("spelling", "\"YYYY-MM-DD hh:mm:ss\"", faults, |value| match value {
+                Expr::Lit(ExprLit { lit: Lit::Str(name), .. }) => {
+                    Some((options.get("spelling")?.name.clone(), name.clone()))
+                }
+                _ => None,
+            }),
+            round: options.flag("round", faults),
             relationship: Relationship::parse(&field.attrs, faults),
             options,
         })

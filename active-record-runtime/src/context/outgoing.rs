@@ -1,12 +1,12 @@
-//! What happens to values on their way to the database: encrypted ones are sealed, and external
-//! ones get their files.
+//! What happens to values on their way to the database: encrypted ones are sealed, external
+//! ones get their files, and Core Data is told of new keys.
 
 use futures_util::future::BoxFuture;
 
 use super::ModelContext;
 use crate::error::Result;
 use crate::schema::{Column, Table};
-use crate::sql::{Backend, Command, Expr};
+use crate::sql::{Backend, Command, Expr, Statement};
 use crate::store::{Access, Origin, Outcome, Request, blocking};
 use crate::value::{ColumnKind, ExternalBytes, NUL_IN_TEXT, Value, ValueError};
 
@@ -15,6 +15,8 @@ pub(crate) struct Prepared {
     table: &'static Table,
     pub(crate) request: Request,
     files: Vec<ExternalBytes>,
+    /// A statement that must commit with it.
+    sequel: Option<Statement>,
     /// Whether it inserts one row.
     single: bool,
 }
@@ -69,7 +71,9 @@ impl ModelContext {
         }
         let single =
             matches!(&command, Command::Insert(insert) if insert.values.len() == table.columns.len());
+        let entity = self.shared.dialect.entity(table).filter(|_| matches!(command, Command::Insert(_)));
         Ok(Prepared {
+            sequel: entity.map(|entity| Statement::new(entity.count_keys(table), Vec::new())),
             single,
             table,
             request: Request::write(command.render(&self.shared.dialect)?, None),
@@ -79,24 +83,30 @@ impl ModelContext {
 
     pub(crate) fn send(
         &self,
-        Prepared { table, request, files, single }: Prepared,
+        Prepared { table, request, files, sequel, single }: Prepared,
     ) -> BoxFuture<'_, Result<Outcome>> {
         let origin = Origin::call("write", table.model);
-        if files.is_empty() {
+        if files.is_empty() && sequel.is_none() {
             return Box::pin(self.run(Access::Write, origin, request, single));
         }
         Box::pin(async move {
             let (vault, action) =
                 (self.shared.store.vault().clone(), format!("store the external bytes of a {}", table.model));
             let (own_vault, own_files) = (vault.clone(), files.clone());
-            if !self.shared.store.options().read_only {
+            if !files.is_empty() && !self.shared.store.options().read_only {
                 blocking(&action, move || own_files.iter().try_for_each(|bytes| own_vault.stage(bytes)))
                     .await?;
             }
             let atomic = self.atomic("write", table.model).await?;
             let sent = async {
-                blocking(&action, move || vault.publish(&files)).await?;
-                atomic.seat(Access::Write, origin).await?.run(request).await
+                if !files.is_empty() {
+                    blocking(&action, move || vault.publish(&files)).await?;
+                }
+                let outcome = atomic.seat(Access::Write, origin).await?.run(request).await?;
+                if let Some(sequel) = sequel {
+                    atomic.seat(Access::Write, origin).await?.run(Request::write(sequel, None)).await?;
+                }
+                Ok(outcome)
             }
             .await;
             atomic.finish(sent).await

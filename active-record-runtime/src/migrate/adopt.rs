@@ -1,15 +1,17 @@
 //! Tables that something else made. They are checked against their models and never rebuilt, as
 //! they may have checks, defaults and collations that no model knows of.
 
+mod dialect;
+mod survey;
+
+pub(super) use dialect::dialect;
+
 use super::change::Change;
 use super::diff::{Diff, Pairing};
 use super::doubts::Doubt;
 use super::layout::{FoundColumn, Layout, same};
-use super::rows;
-use crate::context::ModelContext;
-use crate::error::Result;
 use crate::schema::{Column, Role, Schema};
-use crate::sql::{Backend, Dialect, Spelling, ddl, quote};
+use crate::sql::{Backend, ddl};
 use crate::value::ColumnKind;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -170,34 +172,4 @@ pub(super) fn check(layout: &Layout, schema: &Schema) -> Vec<Doubt> {
         }));
     }
     all
-}
-
-/// How to read and compare the columns of adopted tables.
-pub(super) async fn dialect(cx: &ModelContext, layout: &Layout, schema: &Schema) -> Result<Dialect> {
-    use ColumnKind as K;
-    let mut dialect = Dialect::new(layout.backend);
-    for table in schema.tables() {
-        let Some(found) = layout.table(table.name).filter(|found| found.record.is_none()) else { continue };
-        for (column, stored) in
-            table.columns.iter().filter_map(|column| Some((column, found.column(column.name)?)))
-        {
-            let spelling = match column.kind {
-                _ if column.encrypted => None,
-                K::Text => found.collated.then_some(Spelling::Collated),
-                _ if layout.backend == Backend::Postgres => None,
-                K::Instant | K::DateTime | K::Date | K::Time | K::Decimal => Some(Spelling::Loose),
-                K::Uuid => {
-                    let (name, table) = (quote(&stored.name), quote(&found.name));
-                    let sample = format!(
-                        "SELECT typeof({name}) = 'text' FROM {table} WHERE {name} IS NOT NULL LIMIT 1"
-                    );
-                    let as_text = rows::<bool>(cx, &sample, &[]).await?.pop();
-                    as_text.unwrap_or(affinity(stored) == Affinity::Text).then_some(Spelling::UuidText)
-                }
-                _ => None,
-            };
-            dialect.spellings.extend(spelling.map(|spelling| (column, spelling)));
-        }
-    }
-    Ok(dialect)
 }

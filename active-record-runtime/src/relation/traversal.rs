@@ -80,6 +80,9 @@ impl Traversal {
             column.equals(start).and(present)
         };
         match self.route.clone() {
+            Ok(Route::Parent) if matches!(start, Expr::Value(_)) && !start.nullable() => {
+                Expr::related_key(self.plan.table.sole_key()).equals(start)
+            }
             Ok(Route::Parent) => key.equals(start),
             Ok(Route::Children(column)) => matching(column, start),
             Ok(Route::Link { table, near, far }) => {
@@ -131,6 +134,16 @@ impl Traversal {
             .collect();
         let distinct: HashSet<_> = starts.iter().filter(|start| !start.parts()[0].is_null()).collect();
         let wanted: Vec<_> = distinct.into_iter().flat_map(KeyValue::parts).cloned().collect();
+        // Under a collation, a reference and its key may be different texts.
+        let collation = cx.shared.dialect.key_collation(match route {
+            Route::Parent => table.sole_key(),
+            Route::Children(column) | Route::Link { near: column, .. } => column,
+        });
+        let fold = |key: KeyValue| match (collation, key) {
+            (Some(collation), KeyValue::One(value)) => KeyValue::One(collation.fold(value)),
+            (_, key) => key,
+        };
+        let starts: Vec<_> = starts.into_iter().map(fold).collect();
 
         let mut groups: HashMap<KeyValue, Vec<Box<dyn AnyRecord>>> = HashMap::with_capacity(wanted.len());
         if !wanted.is_empty() {
@@ -139,7 +152,7 @@ impl Traversal {
                 Ok((load_any(table, row)?, row.value(kind)?))
             });
             for (target, start) in rows.await? {
-                groups.entry(KeyValue::One(start)).or_default().push(target);
+                groups.entry(fold(KeyValue::One(start))).or_default().push(target);
             }
         }
         let mut shares = match route {
@@ -151,7 +164,8 @@ impl Traversal {
         self.plan.prefetch_into(cx, &mut targets).await?;
 
         if let Route::Parent = route {
-            let parents = shares.into_iter().flatten().map(|parent| Ok((key_of(&*parent)?, parent.share())));
+            let parents =
+                shares.into_iter().flatten().map(|parent| Ok((fold(key_of(&*parent)?), parent.share())));
             let parents = parents.collect::<Result<HashMap<_, _>>>()?;
             for (owner, start) in owners.iter_mut().zip(&starts) {
                 owner.slot(self.field).into_iter().for_each(|slot| slot.share(parents.get(start).cloned()));
@@ -182,7 +196,11 @@ impl Traversal {
             };
             select.via = Some(Via { links: Box::new(links), far });
         } else {
-            select.filter = owner.clone().among(starts).and(select.filter);
+            let matched = match route {
+                Route::Parent => Expr::related_key(self.plan.table.sole_key()),
+                _ => owner.clone(),
+            };
+            select.filter = matched.among(starts).and(select.filter);
         }
         // In the order of the foreign key's index, so that the database needn't sort.
         select.order.insert(0, crate::sql::Order { by: owner.clone(), descending: false });

@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::{Relationship, RelationshipKind};
 use crate::error::Error;
-use crate::value::{ColumnKind, Epoch, FieldType, Value, ValueError};
+use crate::value::{ColumnKind, Epoch, FieldType, Misfit, Spelling, Value, ValueError};
 
 /// How a model is stored. `Todo::schema()` returns it.
 #[non_exhaustive]
@@ -55,6 +55,10 @@ pub struct Column {
     pub encrypted: bool,
     /// For an instant that is stored as a number, how it is counted.
     pub epoch: Option<Epoch>,
+    /// How another program writes it as text, where the field declares that.
+    pub spelling: Option<&'static str>,
+    /// Whether a time that is too fine for the column is rounded down, and not refused.
+    pub rounded: bool,
     pub(crate) position: usize,
     pub(crate) ranks: &'static [(&'static str, i64)],
     /// For a version, the most that its Rust type holds.
@@ -212,6 +216,8 @@ impl Column {
             searched: false,
             encrypted: false,
             epoch: None,
+            spelling: None,
+            rounded: false,
             greatest: i64::MAX,
             default,
             parent,
@@ -227,6 +233,37 @@ impl Column {
     pub const fn counted_in(self, epoch: Epoch) -> Self {
         assert!(matches!(self.kind, ColumnKind::Instant), "`time` is for instants, such as `OffsetDateTime`");
         Self { epoch: Some(epoch), ..self }
+    }
+
+    #[doc(hidden)]
+    pub const fn spelled(self, name: &'static str) -> Self {
+        let fix = match self.kind {
+            ColumnKind::Uuid => {
+                "a UUID's `spelling` is \"hyphenated\", \"simple\", \"braced\" or \"urn\", any of these in capitals, or \"bytes\""
+            }
+            ColumnKind::Instant | ColumnKind::DateTime | ColumnKind::Date => {
+                "write `spelling` as a pattern, such as \"YYYY-MM-DD\", \"YYYY-MM-DD hh:mm:ss[.ffffff]\" or \"YYYY-MM-DDThh:mm:ss.fffZ\""
+            }
+            ColumnKind::Time => "write `spelling` as a pattern, such as \"hh:mm\" or \"hh:mm:ss[.ffffff]\"",
+            _ => "`spelling` is for UUIDs, dates and times",
+        };
+        assert!(Spelling::suits(name, self.kind), "{}", fix);
+        Self { spelling: Some(name), ..self }
+    }
+
+    #[doc(hidden)]
+    pub const fn round(self) -> Self {
+        assert!(
+            matches!(self.kind, ColumnKind::Instant | ColumnKind::DateTime | ColumnKind::Time),
+            "`round` is for times, such as `OffsetDateTime`"
+        );
+        Self { rounded: true, ..self }
+    }
+
+    /// The `spelling` that all of `texts` have, for the command that writes models.
+    #[doc(hidden)]
+    pub fn spelling_of(kind: ColumnKind, texts: &[String]) -> Option<String> {
+        Spelling::commonest(kind, texts).filter(|(_, count)| *count == texts.len()).map(|(name, _)| name)
     }
 
     #[doc(hidden)]
@@ -266,6 +303,20 @@ impl Column {
     /// For a `BelongsTo` field, the table that it refers to.
     pub fn references(&self) -> Option<&'static Table> {
         self.parent.map(|table| table())
+    }
+
+    /// This column, the key that it refers to, the key that that one refers to, and so on.
+    pub(crate) fn lineage(&'static self) -> impl Iterator<Item = &'static Self> {
+        std::iter::successors(Some(self), |column| column.references().map(Table::sole_key))
+    }
+
+    /// The name of the spelling that `time` or `spelling` gives it.
+    pub(crate) fn declared_spelling(&self) -> Option<&'static str> {
+        self.epoch.map(Epoch::name).or(self.spelling)
+    }
+
+    pub(crate) fn misfit(&self) -> Misfit {
+        if self.rounded { Misfit::Round } else { Misfit::Refuse }
     }
 
     /// The stored form of an encoded field: JSON's `null` is a value where the column needs one.

@@ -1,17 +1,80 @@
 //! What a statement's text depends on besides its tree.
 
-use crate::schema::Column;
-use crate::value::Epoch;
+use std::borrow::Cow;
+
+use super::{function, quote};
+use crate::schema::{Column, Table};
+use crate::value::{Fit, Misfit, Spelling, Value};
 
 /// How a column's values differ from the library's own form.
+#[derive(Debug, Clone)]
+pub(crate) struct Form {
+    /// The name of the [`Spelling`] that new values get.
+    pub(crate) spelling: Cow<'static, str>,
+    pub(crate) misfit: Misfit,
+    pub(crate) fit: Fit,
+    /// Whether stored values must be converted to be compared.
+    pub(crate) converted: bool,
+    /// Whether a reference is written as its parent's key is stored.
+    pub(crate) follows_parent: bool,
+}
+
+impl Form {
+    pub(crate) fn new(spelling: impl Into<Cow<'static, str>>, misfit: Misfit) -> Self {
+        Self { spelling: spelling.into(), misfit, fit: Fit::Loose, converted: true, follows_parent: false }
+    }
+}
+
+/// The collations by which SQLite finds different texts equal.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Spelling {
-    /// Written by another program in any of the forms that the library reads.
-    Loose,
-    UuidText,
-    /// Text whose column may ignore case.
-    Collated,
-    Counted(Epoch),
+pub(crate) enum Collation {
+    NoCase,
+    RTrim,
+}
+
+impl Collation {
+    pub(crate) fn clause(self) -> &'static str {
+        match self {
+            Self::NoCase => " COLLATE NOCASE",
+            Self::RTrim => " COLLATE RTRIM",
+        }
+    }
+
+    /// The one text that stands for all that equal `value`.
+    pub(crate) fn fold(self, value: Value) -> Value {
+        match (self, value) {
+            (Self::NoCase, Value::Text(text)) => Value::Text(text.to_ascii_lowercase()),
+            (Self::RTrim, Value::Text(text)) => Value::Text(text.trim_end_matches(' ').into()),
+            (_, other) => other,
+        }
+    }
+}
+
+/// What Core Data expects of the rows in one of its tables.
+#[derive(Debug, Clone)]
+pub(crate) struct Entity {
+    /// The row of `Z_PRIMARYKEY` that counts the table's keys.
+    pub(crate) root: i64,
+    /// The number and name of each entity that the table stores.
+    pub(crate) family: Vec<(i64, String)>,
+    /// The entity of a new row that doesn't say, if the model leaves no doubt.
+    pub(crate) implied: Option<i64>,
+}
+
+impl Entity {
+    /// A query for the highest key that Core Data has given out.
+    pub(crate) fn last_key(&self) -> String {
+        format!("SELECT Z_MAX FROM Z_PRIMARYKEY WHERE Z_ENT = {}", self.root)
+    }
+
+    /// Tells Core Data of the keys that were given out here.
+    pub(crate) fn count_keys(&self, table: &Table) -> String {
+        let highest = format!("(SELECT max(Z_PK) FROM {})", quote(table.name));
+        let root = self.root;
+        format!(
+            "UPDATE Z_PRIMARYKEY SET Z_MAX = {highest} WHERE Z_ENT = {root} AND coalesce(Z_MAX, 0) < {highest}"
+        )
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -21,36 +84,84 @@ pub(crate) enum Backend {
     Postgres,
 }
 
+/// All but `backend` is empty unless there are adopted tables.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Dialect {
     pub(crate) backend: Backend,
-    /// The columns of adopted tables that need care.
-    pub(crate) spellings: Vec<(&'static Column, Spelling)>,
+    pub(crate) forms: Vec<(&'static Column, Form)>,
+    /// Text whose column may have a collation, and must be compared without it.
+    pub(crate) collated: Vec<&'static Column>,
+    /// Keys that have a collation, and the references to them, which it governs too.
+    pub(crate) key_collations: Vec<(&'static Column, Collation)>,
+    pub(crate) entities: Vec<(&'static Table, Entity)>,
 }
 
 impl Dialect {
     pub(crate) fn new(backend: Backend) -> Self {
-        Self { backend, spellings: Vec::new() }
+        Self { backend, ..Self::default() }
     }
 
-    pub(crate) fn spelling(&self, column: &Column) -> Option<Spelling> {
-        let adopted = || self.spellings.iter().find(|(own, _)| *own == column).map(|(_, spelling)| *spelling);
-        column.epoch.map(Spelling::Counted).or_else(adopted)
+    pub(crate) fn adopted_form(&self, column: &Column) -> Option<&Form> {
+        self.forms.iter().find(|(own, _)| *own == column).map(|(_, form)| form)
+    }
+
+    pub(crate) fn form(&self, column: &Column) -> Option<Cow<'_, Form>> {
+        if let Some(form) = self.adopted_form(column) {
+            return Some(Cow::Borrowed(form));
+        }
+        let counted = Form::new(column.epoch?.name(), column.misfit());
+        Some(Cow::Owned(Form { fit: Fit::Exact, ..counted }))
+    }
+
+    /// The finest step of time that the column keeps, in nanoseconds, where its form sets one.
+    pub(crate) fn step(&self, column: &Column) -> Option<u32> {
+        Spelling::named(&self.form(column)?.spelling).step()
+    }
+
+    /// The least step, from a microsecond up, by which two times in the column can differ.
+    pub(crate) fn least_step(&self, column: &Column) -> u32 {
+        let is_fixed = self.form(column).is_some_and(|form| form.misfit != Misfit::Widen);
+        self.step(column).filter(|_| is_fixed).unwrap_or(1).max(1_000)
+    }
+
+    pub(crate) fn key_collation(&self, column: &Column) -> Option<Collation> {
+        self.key_collations.iter().find(|(own, _)| *own == column).map(|(_, collation)| *collation)
+    }
+
+    /// The collation by which a reference matches its parent's key.
+    pub(crate) fn reference_collation(&self, column: &Column) -> Option<Collation> {
+        self.key_collation(column).filter(|_| column.parent.is_some())
+    }
+
+    pub(crate) fn entity(&self, table: &Table) -> Option<&Entity> {
+        self.entities.iter().find(|(own, _)| *own == table).map(|(_, entity)| entity)
+    }
+
+    /// Whether the column's name alone gives the library's own form.
+    pub(crate) fn is_plain(&self, column: &Column) -> bool {
+        self.form(column).is_none()
+            && !self.collated.contains(&column)
+            && self.key_collation(column).is_none()
     }
 
     /// SQL for a column of `row`, in the library's own form.
     pub(crate) fn column_of(&self, row: &str, column: &Column) -> String {
         if self.backend == Backend::Postgres {
-            let collation = if self.spelling(column).is_some() { " COLLATE \"C\"" } else { "" };
+            let collation = if self.collated.contains(&column) { " COLLATE \"C\"" } else { "" };
             return super::postgres::operand(Some(row), column) + collation;
         }
-        let name = format!("{row}.{}", super::quote(column.name));
-        let epoch = match self.spelling(column) {
-            None => return name,
-            Some(Spelling::Collated) => return name + " COLLATE BINARY",
-            Some(Spelling::Counted(epoch)) => epoch as i8,
-            Some(Spelling::Loose | Spelling::UuidText) => -1,
-        };
-        format!("{}({name}, {}, {epoch})", super::function::OWN_FORM, column.kind as u8)
+        self.own_form(&format!("{row}.{}", quote(column.name)), column)
+    }
+
+    /// SQL for `cell`, which is stored as `column` stores it, in the library's own form.
+    pub(crate) fn own_form(&self, cell: &str, column: &Column) -> String {
+        match self.reference_collation(column) {
+            Some(collation) => format!("{cell}{}", collation.clause()),
+            None if self.collated.contains(&column) => format!("{cell} COLLATE BINARY"),
+            None if self.form(column).is_some_and(|form| form.converted) => {
+                format!("{}({cell}, {})", function::OWN_FORM, function::reading(column))
+            }
+            None => cell.into(),
+        }
     }
 }

@@ -22,6 +22,14 @@ pub enum Epoch {
 impl Epoch {
     pub(crate) const ALL: [Self; 3] = [Self::Unix, Self::UnixMillis, Self::CoreData];
 
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Unix => "unix",
+            Self::UnixMillis => "unix_millis",
+            Self::CoreData => "core_data",
+        }
+    }
+
     /// The finest step that it keeps, in nanoseconds.
     pub(crate) fn step(self) -> u32 {
         match self {
@@ -44,18 +52,32 @@ impl Epoch {
         whole.and_then(|whole| whole.checked_add(fraction)).ok_or_else(|| ValueError::year(count > 0.0))
     }
 
-    pub(crate) fn count(self, at: OffsetDateTime) -> Result<Value, ValueError> {
+    /// The count of the last whole step that is not after `at`.
+    fn floor(self, at: OffsetDateTime) -> f64 {
         let (seconds, steps) = (at.unix_timestamp(), at.nanosecond() / self.step());
-        let count = match self {
+        match self {
             Self::Unix => seconds as f64,
             Self::UnixMillis => (seconds * 1000 + i64::from(steps)) as f64,
             Self::CoreData => (seconds - CORE_DATA_START) as f64 + f64::from(steps) / 1e6,
-        };
-        if self.instant(count)? != at {
+        }
+    }
+
+    pub(crate) fn count(self, at: OffsetDateTime) -> Result<Value, ValueError> {
+        if self.instant(self.floor(at))? != at {
             return Err(ValueError::new(format!(
-                "{self:?} time can't hold so fine a fraction of a second; round it first"
+                "{self:?} time can't hold so fine a fraction of a second; round it first, or add `#[attribute(round)]`"
             )));
         }
-        Ok(if self == Self::CoreData { Value::Real(count) } else { Value::Integer(count as i64) })
+        Ok(self.rounded_count(at))
+    }
+
+    pub(crate) fn rounded_count(self, at: OffsetDateTime) -> Value {
+        let count = self.floor(at);
+        if self == Self::CoreData { Value::Real(count) } else { Value::Integer(count as i64) }
+    }
+
+    /// A count below each that is read as `at`, or if `upper` above each.
+    pub(crate) fn bound(self, at: OffsetDateTime, upper: bool) -> f64 {
+        self.floor(at) + if upper { 1.5 } else { -0.5 }
     }
 }

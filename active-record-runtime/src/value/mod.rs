@@ -14,7 +14,9 @@ mod id;
 mod json;
 mod primitive;
 mod row;
+mod spelling;
 mod temporal;
+mod time_pattern;
 pub(crate) mod time_text;
 
 use std::borrow::Cow;
@@ -29,6 +31,7 @@ pub(crate) use id::UNASSIGNED;
 pub use json::Json;
 pub(crate) use row::Cells;
 pub use row::{CellError, Row};
+pub(crate) use spelling::{Fit, Misfit, Spelling, UUID_SPELLINGS};
 use time::{Date, Duration, OffsetDateTime, PrimitiveDateTime, Time};
 use uuid::Uuid;
 

@@ -17,7 +17,10 @@ async fn integers(cx: &ModelContext, statement: Statement) -> Result<Vec<i64>> {
 
 /// The highest key that the table has ever had.
 pub(crate) async fn last_assigned(cx: &ModelContext, table: &'static Table) -> Result<i64> {
-    let highest = format!("SELECT max({}) FROM {}", quote(table.sole_key().name), quote(table.name));
+    let mut highest = format!("SELECT max({}) FROM {}", quote(table.sole_key().name), quote(table.name));
+    if let Some(entity) = cx.shared.dialect.entity(table) {
+        highest = format!("{highest} UNION ALL {}", entity.last_key());
+    }
     let statement = match cx.backend() {
         Backend::Postgres => Statement::new(
             format!("{highest} UNION ALL SELECT pg_sequence_last_value({})", sequence(table)),

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::model::UNSTAMPED;
 use crate::schema::{Column, Role, Table};
 use crate::sql::{Arithmetic, Assignments, Backend, Expr, Operator};
-use crate::value::{Epoch, Number, Value, ValueError};
+use crate::value::{Number, Value, ValueError};
 
 pub(super) fn managed(table: &Table) -> Vec<&'static Column> {
     table.columns.iter().filter(|column| !matches!(column.role, Role::Data | Role::Key)).collect()
@@ -24,8 +24,7 @@ pub(crate) fn now(cx: &ModelContext, table: &Table) -> Result<Value> {
     let (now, step) = (
         cx.now(),
         stamps()
-            .filter_map(|column| column.epoch)
-            .map(Epoch::step)
+            .filter_map(|column| cx.shared.dialect.step(column))
             .max()
             .unwrap_or(if cx.backend() == Backend::Postgres { 1000 } else { 1 }),
     );

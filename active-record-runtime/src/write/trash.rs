@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::model::{AnyRecord, key_of};
 use crate::schema::{DeleteRule, Role, Table};
 use crate::sql::{Aggregate, Command, Comparison, Expr, Select};
-use crate::value::{Epoch, Value};
+use crate::value::Value;
 
 pub(super) async fn trash_matching(cx: &ModelContext, table: &'static Table, filter: Expr) -> Result<u64> {
     if stands_alone(cx, table) && cascade_group(cx, table).len() == 1 {
@@ -111,7 +111,7 @@ async fn unused_instant(cx: &ModelContext, table: &'static Table) -> Result<Valu
         if let Some(Value::Instant(used)) =
             cx.values::<Vec<Value>>(latest).await?.into_iter().flatten().next()
         {
-            let step = Duration::nanoseconds(column.epoch.map_or(1_000, Epoch::step).into());
+            let step = Duration::nanoseconds(cx.shared.dialect.least_step(column).into());
             unused = unused.max(used.saturating_add(step));
         }
     }

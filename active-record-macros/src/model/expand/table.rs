@@ -90,11 +90,14 @@ fn column(model: &Model, field: &Field, position: usize) -> TokenStream {
 fn marked(model: &Model, field: &Field, column: TokenStream) -> TokenStream {
     let library = &model.library;
     let epoch = field.epoch.as_ref().map(|epoch| format_ident!("{}", epoch.to_string().to_pascal_case()));
+    let (spelling, name) = field.spelling.clone().unzip();
     let marks = [
         (&field.search, quote!(search), None),
         (&field.external_storage, quote!(external), None),
         (&field.encrypted, quote!(encrypt), None),
         (&field.epoch, quote!(counted_in), Some(quote!(#library::metadata::Epoch::#epoch))),
+        (&spelling, quote!(spelled), Some(quote!(#name))),
+        (&field.round, quote!(round), None),
     ];
     marks.into_iter().fold(column, |column, (option, method, argument)| match option {
         Some(option) => {

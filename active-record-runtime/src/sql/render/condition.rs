@@ -1,34 +1,33 @@
 //! Renders conditions, in forms that keep Rust's meaning and still let SQLite use an index.
 
-use super::{Writer, function};
+use super::{Writer, function, limits};
 use crate::error::Result;
-use crate::sql::{Comparison, Expr, TextTest, Words, derived};
+use crate::sql::{Comparison, Expr, Select, TextTest, Words, derived};
 use crate::value::Value;
 
 /// Longer junctions are split in halves, since SQLite counts each term of a chain as one level.
 const MAX_CHAIN: usize = 16;
 
+/// From this depth on all junctions are, as their chains would add up.
+const SHALLOW: usize = 12;
+
 impl Writer<'_> {
     pub(super) fn condition(&mut self, condition: &Expr) -> Result<()> {
         self.descend(|w| match condition {
-            Expr::Compare(comparison, pair) => w.comparison(*comparison, pair),
+            Expr::Compare(comparison, pair) => {
+                w.narrowed(|w| w.narrow(*comparison, pair), |w| w.comparison(*comparison, pair))
+            }
             Expr::In(terms, rows) => w.list(terms, rows),
-            Expr::InSelect(terms, select) => {
-                w.call("", terms)?;
-                w.push(" IN ").subquery(select)
-            }
-            Expr::InSql(term, query) => {
-                w.expr(term)?;
-                w.push(" IN (").push(query).push(")");
-                Ok(())
-            }
+            Expr::InSelect(terms, select) => w.in_select(terms, select),
+            Expr::InSql(term, query) => w.in_sql(term, query),
             Expr::Matches(words) if w.is_postgres() => {
                 w.pg_search(words, " @@ ");
                 Ok(())
             }
             Expr::Matches(words) => {
-                w.call("", &words.table.primary_key().map(Expr::Column).collect::<Vec<_>>())?;
-                w.push(" IN (").hits(words, false).push(")");
+                // The index holds the keys as they are stored.
+                let key: Vec<_> = words.table.primary_key().map(|column| w.cell(column)).collect();
+                w.push("(").push(&key.join(", ")).push(") IN (").hits(words, false).push(")");
                 Ok(())
             }
             Expr::Exists(select) => w.push("EXISTS ").subquery(select),
@@ -43,6 +42,38 @@ impl Writer<'_> {
         })
     }
 
+    fn in_select(&mut self, terms: &[Expr], select: &Select) -> Result<()> {
+        if let Some(column) = self.indexable_uuid(terms) {
+            return self.among_uuids(column, |w| w.at_level(w.level + 1, |w| w.select(select)));
+        }
+        self.push("(").separated(", ", terms.iter().zip(&select.outputs), |w, (term, output)| {
+            w.matched(term, output)
+        })?;
+        self.push(") IN ").subquery(select)
+    }
+
+    /// The query gives keys, or references to them, as they are stored.
+    fn in_sql(&mut self, term: &Expr, query: &str) -> Result<()> {
+        self.expr(term)?;
+        match term.source().filter(|column| !self.is_postgres() && !self.dialect.is_plain(column)) {
+            Some(column) => {
+                let key = self.dialect.own_form("\"#found\".key", column);
+                self.collate(self.dialect.key_collation(column));
+                self.push(&format!(" IN (WITH \"#found\" (key) AS ({query}) SELECT {key} FROM \"#found\")"))
+            }
+            None => self.push(" IN (").push(query).push(")"),
+        };
+        Ok(())
+    }
+
+    /// Writes `left`, with its parent's collation if either side is a reference.
+    fn matched(&mut self, left: &Expr, right: &Expr) -> Result<()> {
+        self.expr(left)?;
+        let mut sources = [left, right].into_iter().filter_map(Expr::source);
+        self.collate(sources.find_map(|column| self.dialect.reference_collation(column)));
+        Ok(())
+    }
+
     pub(super) fn hits(&mut self, words: &Words, ranked: bool) -> &mut Self {
         self.values.push(Value::Text(words.fts5()));
         self.push(&derived::search_hits(words.table, ranked))
@@ -55,7 +86,12 @@ impl Writer<'_> {
     }
 
     fn equality(&mut self, equal: bool, [left, right]: &[Expr; 2]) -> Result<()> {
-        self.expr(left)?;
+        match (left, right) {
+            (Expr::Column(column), Expr::Value(Value::Null)) if self.dialect.form(column).is_some() => {
+                self.alias().push(".").name(column.name);
+            }
+            _ => self.matched(left, right)?,
+        }
         match (equal, right) {
             // Spelled out, because only then does it match the condition of a partial index.
             (_, Expr::Value(Value::Null)) => _ = self.push(if equal { " IS NULL" } else { " IS NOT NULL" }),
@@ -108,6 +144,8 @@ impl Writer<'_> {
     }
 
     fn junction(&mut self, all: bool, terms: &[Expr]) -> Result<()> {
+        let gathered = limits::gathered(all, terms);
+        let terms = gathered.as_deref().unwrap_or(terms);
         let can_fail = |term: &Expr| term.any(&mut |part| matches!(part, Expr::Arithmetic(_)));
         if !terms.iter().skip(1).any(can_fail) {
             return self.chain(all, terms);
@@ -134,7 +172,7 @@ impl Writer<'_> {
         match terms {
             [] => self.truth(all),
             [only] => return self.condition(only),
-            _ if terms.len() <= MAX_CHAIN => {
+            _ if terms.len() <= if self.depth < SHALLOW { MAX_CHAIN } else { 2 } => {
                 self.push("(").separated(operator, terms, Self::condition)?;
                 self.push(")")
             }

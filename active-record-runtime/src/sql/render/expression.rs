@@ -1,17 +1,28 @@
 //! Renders expressions that give a value.
 
-use super::{Writer, function};
+use super::{Writer, function, quote};
 use crate::error::Result;
 use crate::schema::Column;
-use crate::sql::{Aggregate, Arithmetic, Expr, Select, Spelling};
+use crate::sql::{Aggregate, Arithmetic, Collation, Expr, Select};
 use crate::value::{ColumnKind, Number, Value};
+
+impl Expr {
+    /// A key as its references and its own index compare it, which for text is as it is stored.
+    pub(crate) fn related_key(key: &'static Column) -> Self {
+        if key.kind == ColumnKind::Text { Self::Sealed(key) } else { Self::Column(key) }
+    }
+}
 
 impl Writer<'_> {
     pub(super) fn expr(&mut self, expr: &Expr) -> Result<()> {
         self.descend(|w| {
             match expr {
                 // Always qualified: SQLite reads a bare quoted name that it doesn't know as a string.
-                Expr::Column(column) | Expr::Sealed(column) => w.column(column),
+                Expr::Column(column) => w.column(column),
+                Expr::Sealed(column) => {
+                    let collation = w.dialect.key_collation(column);
+                    w.column(column).collate(collation)
+                }
                 Expr::Rank => match w.ranked.clone().filter(|_| w.is_postgres()) {
                     Some(words) => w.push("-ts_rank(").pg_search(&words, ", ").push(", 1)::double precision"),
                     None => w.push("\"#hits\".rank"),
@@ -37,7 +48,7 @@ impl Writer<'_> {
     }
 
     fn column(&mut self, column: &Column) -> &mut Self {
-        if self.dialect.spelling(column).is_none() && column.kind != ColumnKind::Json {
+        if self.dialect.is_plain(column) && column.kind != ColumnKind::Json {
             return self.alias().push(".").name(column.name);
         }
         let row = self.alias_text();
@@ -49,20 +60,13 @@ impl Writer<'_> {
         self.alias().sql.split_off(start)
     }
 
-    /// What goes before and after a value that is to be stored in `column`.
-    pub(super) fn storing_in(&self, column: &Column) -> (String, String) {
-        let epoch = match self.dialect.spelling(column) {
-            Some(Spelling::Counted(epoch)) => epoch as i8,
-            Some(Spelling::UuidText) => -1,
-            _ if self.is_postgres() && column.kind == ColumnKind::Json && !column.encrypted => {
-                return (String::new(), "::json".into());
-            }
-            _ => return Default::default(),
-        };
-        (
-            format!("{}(", function::THEIR_FORM),
-            format!(", {epoch}, {})", crate::sql::literal(&column.label())),
-        )
+    /// SQL for a column as it is stored.
+    pub(super) fn cell(&mut self, column: &Column) -> String {
+        format!("{}.{}", self.alias_text(), quote(column.name))
+    }
+
+    pub(super) fn collate(&mut self, collation: Option<Collation>) -> &mut Self {
+        self.push(collation.map_or("", Collation::clause))
     }
 
     pub(super) fn alias(&mut self) -> &mut Self {

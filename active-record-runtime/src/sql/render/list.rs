@@ -13,21 +13,40 @@ const MAX_PLACEHOLDERS: usize = 8;
 
 impl Writer<'_> {
     pub(super) fn list(&mut self, terms: &[Expr], rows: &[Value]) -> Result<()> {
-        let (width, Some(first)) = (terms.len(), rows.get(..terms.len())) else {
+        if rows.len() < terms.len() {
             self.truth(false);
             return Ok(());
-        };
+        }
         if self.is_postgres() {
             return self.pg_list(terms, rows);
         }
-        self.call("", terms)?;
-        self.push(" IN (");
-        if width == 1 && rows.len() <= MAX_PLACEHOLDERS {
-            for (position, value) in rows.iter().enumerate() {
-                self.push(if position == 0 { "" } else { ", " }).bind(value.clone());
-            }
-        } else {
-            self.push("SELECT ").separated(", ", first.iter().enumerate(), |w, (position, sample)| {
+        if let Some(column) = self.indexable_uuid(terms) {
+            return self.among_uuids(column, |w| w.list_query(1, rows));
+        }
+        self.narrowed(
+            |w| w.narrow_list(terms, rows),
+            |w| {
+                w.call("", terms)?;
+                w.push(" IN (");
+                if terms.len() == 1 && rows.len() <= MAX_PLACEHOLDERS {
+                    for (position, value) in rows.iter().enumerate() {
+                        w.push(if position == 0 { "" } else { ", " }).bind(value.clone());
+                    }
+                } else {
+                    w.list_query(terms.len(), rows)?;
+                }
+                w.push(")");
+                Ok(())
+            },
+        )
+    }
+
+    /// A query that gives the rows.
+    pub(super) fn list_query(&mut self, width: usize, rows: &[Value]) -> Result<()> {
+        self.push("SELECT ").separated(
+            ", ",
+            rows.iter().take(width).enumerate(),
+            |w, (position, sample)| {
                 w.push(match sample.kind() {
                     Some(ColumnKind::Real) => function::FROM_BITS,
                     Some(ColumnKind::Blob | ColumnKind::Uuid) => "unhex",
@@ -39,10 +58,9 @@ impl Writer<'_> {
                     w.push("(value ->> ").number(position).push(")")
                 };
                 Ok(())
-            })?;
-            self.push(" FROM json_each(").bind(Value::Text(array(rows, width))).push(")");
-        }
-        self.push(")");
+            },
+        )?;
+        self.push(" FROM json_each(").bind(Value::Text(array(rows, width))).push(")");
         Ok(())
     }
 }

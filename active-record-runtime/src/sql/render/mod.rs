@@ -2,10 +2,14 @@
 //! SQLite's forms are written in place, and [`postgres`] has those that differ by more than a word.
 
 mod condition;
+mod core_data;
 mod expression;
+mod limits;
 mod list;
+mod narrowing;
 mod postgres;
 mod statement;
+mod storing;
 
 use super::{Array, Backend, Command, Dialect, Select, Statement, Words};
 use crate::error::{Error, Result};
@@ -29,12 +33,25 @@ pub(crate) mod function {
     /// `(value, kind, epoch)`: another program's value in the library's form. One that can't be
     /// read is left as it is, for its reader to report.
     pub(crate) const OWN_FORM: &str = "ar_own_form";
-    /// `(value, epoch, field)`: an instant as its count, or with no epoch a UUID as text.
+    /// `(value, kind, epoch, spelling, misfit, field)`: the value as that program would store it.
     pub(crate) const THEIR_FORM: &str = "ar_their_form";
+    /// `(value, kind, epoch, other)`: whether both are read as the same value.
+    pub(crate) const SAME: &str = "ar_same";
+    /// `(value, kind, epoch, spelling, upper)`: where an index would hold the value.
+    pub(crate) const BOUND: &str = "ar_bound";
+    /// `(value, kind, epoch, spelling)`: how closely it keeps to the spelling.
+    pub(crate) const FIT: &str = "ar_fit";
+    /// `(field, cause)`: fails, as for a value that can't be stored.
+    pub(crate) const REFUSE: &str = "ar_refuse";
     pub(crate) const FOLD: &str = "ar_fold";
     pub(crate) const ENDS_WITH: &str = "ar_ends_with";
     /// `(columns…)`: hands a row to the waiting reader, and is always false.
     pub(crate) const TAKE_ROW: &str = "ar_take_row";
+
+    /// The arguments `kind, epoch` for a column.
+    pub(crate) fn reading(column: &crate::schema::Column) -> String {
+        format!("{}, {}", column.kind as u8, column.epoch.map_or(-1, |epoch| epoch as i8))
+    }
 }
 
 /// SQLite refuses trees deeper than 1,000; this stops well before the stack would.
@@ -61,7 +78,7 @@ impl Command {
             Self::UpdateRows(table, columns, values) => writer.update_rows(table, &columns, values)?,
             Self::Delete(table, filter) => writer.delete(table, &filter)?,
         }
-        Ok(writer.finish())
+        writer.finish()
     }
 }
 
@@ -69,14 +86,14 @@ impl Select {
     pub(crate) fn render(&self, dialect: &Dialect) -> Result<Statement> {
         let mut writer = Writer::new(self.table, dialect);
         writer.select(self)?;
-        Ok(writer.finish())
+        writer.finish()
     }
 
     /// The same rows, delivered through [`function::TAKE_ROW`] on the connection's own thread.
     pub(crate) fn render_taken(&self, dialect: &Dialect) -> Result<Statement> {
         let mut writer = Writer::new(self.table, dialect);
         writer.taken(self)?;
-        Ok(writer.finish())
+        writer.finish()
     }
 }
 
@@ -111,14 +128,15 @@ impl<'d> Writer<'d> {
         }
     }
 
-    fn finish(self) -> Statement {
-        Statement {
+    fn finish(self) -> Result<Statement> {
+        self.check_values()?;
+        Ok(Statement {
             reusable: self.sql.len() <= MAX_CACHED_LENGTH,
             typed: true,
             sql: self.sql,
             values: self.values,
             arrays: self.arrays,
-        }
+        })
     }
 
     fn push(&mut self, sql: &str) -> &mut Self {

@@ -68,18 +68,18 @@ impl Writer<'_> {
     pub(super) fn pg_inserted(&mut self, table: &Table, values: Vec<Value>) {
         let columns: Vec<_> = table.columns.iter().collect();
         if values.len() > columns.len() {
-            let read = |(column, at): (&&Column, usize)| format!("column{at}{}", self.storing_in(column).1);
+            let read = |(column, at): (&&Column, usize)| format!("column{at}{}", self.cast(column));
             let outputs: Vec<_> = columns.iter().zip(1..).map(read).collect();
             self.push("SELECT ").push(&outputs.join(", ")).push(" FROM ").pg_rows(&columns, values);
             return;
         }
         for (column, value) in columns.into_iter().zip(values) {
             self.push(if column.position == 0 { "VALUES (" } else { ", " });
-            let cast = self.storing_in(column).1;
+            let cast = self.cast(column);
             if column.role == Role::AssignedKey && value.is_null() {
                 self.push("DEFAULT")
             } else {
-                self.bind(value).push(&cast)
+                self.bind(value).push(cast)
             };
         }
         self.push(")");

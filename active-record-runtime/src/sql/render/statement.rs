@@ -1,9 +1,9 @@
 //! Renders `SELECT`, `INSERT`, `UPDATE` and `DELETE`.
 
-use super::{Writer, function};
+use super::{Writer, function, limits};
 use crate::error::Result;
 use crate::schema::{Column, Table};
-use crate::sql::{Expr, Insert, OnConflict, Order, Select};
+use crate::sql::{Comparison, Expr, Insert, OnConflict, Order, Select};
 use crate::value::Value;
 
 impl Writer<'_> {
@@ -31,6 +31,7 @@ impl Writer<'_> {
     }
 
     fn named_select(&mut self, select: &Select, named: bool) -> Result<()> {
+        self.check_width(select)?;
         let windowed = select.limit.is_some() || select.offset > 0;
         let count = |count: u64| Value::Integer(count.try_into().unwrap_or(i64::MAX));
         if let Some(per) = select.per.as_ref().filter(|_| windowed) {
@@ -111,7 +112,9 @@ impl Writer<'_> {
         };
         self.push(" JOIN (").hits(words, true).push(") AS \"#hits\" ON ");
         self.separated(" AND ", select.table.primary_key().zip(0..), |w, (column, at)| {
-            w.push("\"#hits\".k").number(at).push(" = ").expr(&Expr::Column(column))
+            w.push("\"#hits\".k").number(at).push(" = ").alias().push(".").name(column.name);
+            w.push(if w.dialect.collated.contains(&column) { " COLLATE BINARY" } else { "" });
+            Ok(())
         })?;
         // The join has done this term's work, and with both SQLite would search once for each row.
         let joined = |term: &&Expr| matches!(term, Expr::Matches(own) if own.words == words.words);
@@ -128,14 +131,21 @@ impl Writer<'_> {
     }
 
     fn order(&mut self, order: &[Order]) -> Result<()> {
-        self.push(if order.is_empty() { "" } else { " ORDER BY " }).separated(", ", order, |w, term| {
-            w.ordered(&term.by, term.by.source())?;
-            w.push(if term.descending { " DESC" } else { "" });
-            if term.by.nullable() {
-                w.either("", if term.descending { " NULLS LAST" } else { " NULLS FIRST" });
-            }
-            Ok(())
-        })
+        self.push(if order.is_empty() { "" } else { " ORDER BY " }).separated(
+            ", ",
+            limits::distinct_terms(order),
+            |w, term| {
+                match w.sorted_as_stored(&term.by) {
+                    Some(column) => _ = w.alias().push(".").name(column.name),
+                    None => w.ordered(&term.by, term.by.source())?,
+                }
+                w.push(if term.descending { " DESC" } else { "" });
+                if term.by.nullable() {
+                    w.either("", if term.descending { " NULLS LAST" } else { " NULLS FIRST" });
+                }
+                Ok(())
+            },
+        )
     }
 
     fn names<'c>(&mut self, columns: impl IntoIterator<Item = &'c Column>) -> &mut Self {
@@ -146,25 +156,29 @@ impl Writer<'_> {
     }
 
     pub(super) fn insert(&mut self, Insert { table, values, on_conflict, returning }: Insert) -> Result<()> {
-        self.push("INSERT INTO ").name(table.name).push(" (").names(table.columns).push(") ");
+        self.push("INSERT INTO ").name(table.name);
         if self.is_postgres() {
-            self.pg_inserted(table, values);
+            self.push(" (").names(table.columns).push(") ").pg_inserted(table, values);
+        } else if self.inserts_plainly(table) {
+            self.push(" (").names(table.columns).push(") ").rows(table.columns.len(), values);
         } else {
-            self.rows(table.columns.iter().map(|column| self.storing_in(column)).collect(), values);
+            self.spelled_rows(table, values, &on_conflict)?;
         }
         if !matches!(on_conflict, OnConflict::Fail) {
             self.push(" ON CONFLICT (").names(table.primary_key()).push(") DO ");
         }
         match &on_conflict {
             OnConflict::Fail => {}
-            OnConflict::Update(set) if !set.is_empty() => self.push("UPDATE").assignments(set)?,
+            OnConflict::Update(set) if !set.is_empty() => {
+                self.push("UPDATE").assignments(table, set, true)?
+            }
             _ => self.sql.push_str("NOTHING"),
         }
         self.returning(&returning)
     }
 
     pub(super) fn update(&mut self, table: &Table, set: &[(&Column, Expr)], filter: &Expr) -> Result<()> {
-        self.push("UPDATE ").name(table.name).assignments(set)?;
+        self.push("UPDATE ").name(table.name).assignments(table, set, false)?;
         self.filter(filter)
     }
 
@@ -179,39 +193,30 @@ impl Writer<'_> {
             let set: Vec<_> = columns.iter().copied().zip(values.drain(keys..).map(Expr::Value)).collect();
             return self.update(table, &set, &Expr::key(table, &values.into_iter().collect()));
         }
-        self.push("UPDATE ").name(table.name).push(" SET ").separated(
-            ", ",
-            columns.iter().zip(keys + 1..),
-            |w, (column, at)| {
-                let (before, after) = w.storing_in(column);
-                w.name(column.name)
-                    .push(" = ")
-                    .push(&before)
-                    .push("\"#rows\".column")
-                    .number(at)
-                    .push(&after);
-                Ok(())
-            },
-        )?;
+        self.push("UPDATE ").name(table.name).set(table, columns, false, &|w, position| {
+            let (new, old) = (format!("\"#rows\".column{}", keys + position + 1), w.cell(columns[position]));
+            w.push(&w.stored(columns[position], &new, Some(&old)));
+            Ok(())
+        })?;
         if self.is_postgres() {
             self.push(" FROM ")
                 .pg_rows(&table.primary_key().chain(columns.iter().copied()).collect::<Vec<_>>(), values)
                 .push(" WHERE ");
         } else {
-            self.push(" FROM (")
-                .rows(vec![Default::default(); keys + columns.len()], values)
-                .push(") AS \"#rows\" WHERE ");
+            self.push(" FROM (").rows(keys + columns.len(), values).push(") AS \"#rows\" WHERE ");
         }
         self.separated(" AND ", table.primary_key().zip(1..), |w, (column, at)| {
-            w.push("\"#rows\".column").number(at).push(" = ").expr(&Expr::Column(column))
+            let (key, cell) = (format!("\"#rows\".column{at}"), w.cell(column));
+            if let Some(narrowing) = w.narrowing(column, &cell, Comparison::Eq, &key) {
+                w.push(&narrowing).push(" AND ");
+            }
+            w.push(&key).push(" = ").expr(&Expr::Column(column))
         })
     }
 
     /// Must write the statement's first placeholders.
-    fn rows(&mut self, wrappers: Vec<(String, String)>, values: Vec<Value>) -> &mut Self {
-        let (mut row, width) = (String::new(), wrappers.len());
-        wrappers.iter().for_each(|(before, after)| row.extend([",", before, "?", after]));
-        let row = format!("({}),", &row[1..]);
+    pub(super) fn rows(&mut self, width: usize, values: Vec<Value>) -> &mut Self {
+        let row = format!("({}?),", "?,".repeat(width - 1));
         self.push("VALUES ").push(&row.repeat(values.len() / width)).sql.pop();
         self.values = values;
         self
@@ -221,17 +226,28 @@ impl Writer<'_> {
         self.push("DELETE FROM ").name(table.name).filter(filter)
     }
 
-    fn assignments(&mut self, set: &[(&Column, Expr)]) -> Result<()> {
+    fn assignments(&mut self, table: &Table, set: &[(&Column, Expr)], upserts: bool) -> Result<()> {
+        let columns: Vec<_> = set.iter().map(|(column, _)| *column).collect();
         self.storing = true;
-        self.push(" SET ").separated(", ", set, |w, (column, value)| {
-            let (before, after) =
-                if matches!(value, Expr::Proposed(_)) { Default::default() } else { w.storing_in(column) };
-            w.name(column.name).push(" = ").push(&before).expr(value)?;
-            w.push(&after);
-            Ok(())
-        })?;
+        self.set(table, &columns, upserts, &|w, position| w.assigned(set[position].0, &set[position].1))?;
         self.storing = false;
         Ok(())
+    }
+
+    /// `value` writes what goes into the column at a position.
+    fn set(
+        &mut self,
+        table: &Table,
+        columns: &[&Column],
+        upserts: bool,
+        value: &dyn Fn(&mut Self, usize) -> Result<()>,
+    ) -> Result<()> {
+        if let Some(entity) = self.dialect.entity(table) {
+            return self.set_entity((table, entity), columns, upserts, value);
+        }
+        self.push(" SET ").separated(", ", columns.iter().enumerate(), |w, (position, column)| {
+            value(w.name(column.name).push(" = "), position)
+        })
     }
 
     fn returning(&mut self, columns: &[&'static Column]) -> Result<()> {

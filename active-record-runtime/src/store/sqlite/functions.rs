@@ -1,6 +1,7 @@
 //! The SQL functions that give Rust's answer where SQLite's own would differ.
 //! [`function`] lists their arguments.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use super::cell::Cell;
@@ -8,7 +9,7 @@ use super::ffi::{Answer, Arguments, Body, Function};
 use crate::sql::{Operator, function};
 use crate::store::{Reader, lock};
 use crate::value::fold::fold;
-use crate::value::{Cells, ColumnKind, Epoch, FieldType, Value};
+use crate::value::{Cells, ColumnKind, Epoch, FieldType, Misfit, Spelling, Value};
 
 /// Starts the message of a failed computation, which goes on `field: cause`.
 pub(super) const ARITHMETIC: &str = "arithmetic on ";
@@ -29,6 +30,17 @@ pub(super) fn all(inbox: Arc<Mutex<Option<Reader>>>) -> Vec<Function> {
         pure(function::REAL, real),
         pure(function::OWN_FORM, own_form),
         pure(function::THEIR_FORM, their_form),
+        pure(function::SAME, same),
+        pure(function::BOUND, |call| Ok(spelling(call).bound(own_form(call)?, argument::<bool>(call, 4)?))),
+        pure(function::FIT, |call| {
+            Ok(
+                Value::Integer(
+                    spelling(call).fit(call.cell(0).unwrap_or(Cell::Null), &own_form(call)?) as i64
+                ),
+            )
+        }),
+        // SQLite may call a pure function ahead of the branch that it stands in.
+        Function { pure: false, ..pure(function::REFUSE, refuse) },
         pure(function::FROM_BITS, |call| {
             Ok(Value::Real(f64::from_bits(argument::<i64>(call, 0)?.cast_unsigned())))
         }),
@@ -75,19 +87,17 @@ fn failure(call: &Arguments<'_>, cause: &str) -> String {
     format!("{ARITHMETIC}{field}: {cause}")
 }
 
-fn epoch(call: &Arguments<'_>, position: usize) -> Option<Epoch> {
-    Epoch::ALL.get(argument::<usize>(call, position).ok()?).copied()
+/// The first argument in the library's form, by the kind and epoch that follow it.
+fn own_form(call: &Arguments<'_>) -> Answer {
+    read(call, 0)
 }
 
-fn own_form(call: &Arguments<'_>) -> Answer {
-    let (cell, kind) = (
-        call.cell(0).unwrap_or(Cell::Null),
-        ColumnKind::ALL.get(argument::<usize>(call, 1)?).ok_or("no such kind")?,
-    );
-    let converted = match (cell, epoch(call, 2)) {
+fn read(call: &Arguments<'_>, position: usize) -> Answer {
+    let cell = call.cell(position).unwrap_or(Cell::Null);
+    let converted = match (cell, choice(call, 2, &Epoch::ALL)) {
         (Cell::Integer(count), Some(epoch)) => epoch.instant(count as f64).map(Value::Instant),
         (Cell::Real(count), Some(epoch)) => epoch.instant(count).map(Value::Instant),
-        _ => cell.into_value(*kind),
+        _ => cell.into_value(choice(call, 1, &ColumnKind::ALL).ok_or("no such kind")?),
     };
     Ok(match converted.and_then(Value::checked) {
         #[cfg(feature = "rust_decimal")]
@@ -99,13 +109,46 @@ fn own_form(call: &Arguments<'_>) -> Answer {
     })
 }
 
+/// The one of `all` that an argument gives the position of.
+fn choice<T: Copy>(call: &Arguments<'_>, position: usize, all: &[T]) -> Option<T> {
+    let Cell::Integer(number) = call.cell(position)? else { return None };
+    all.get(usize::try_from(number).ok()?).copied()
+}
+
+fn spelling<'a>(call: &'a Arguments<'_>) -> Spelling<'a> {
+    match call.cell(3) {
+        Some(Cell::Text(name)) => Spelling::named(str::from_utf8(name).unwrap_or_default()),
+        _ => Spelling::Own,
+    }
+}
+
 fn their_form(call: &Arguments<'_>) -> Answer {
-    let converted = match epoch(call, 1) {
-        Some(epoch) => argument::<Option<time::OffsetDateTime>>(call, 0)?.map(|at| epoch.count(at)),
-        None => argument::<Option<uuid::Uuid>>(call, 0)?.map(|uuid| Ok(Value::Text(uuid.to_string()))),
+    let written =
+        spelling(call).write(own_form(call)?, choice(call, 4, &Misfit::ALL).unwrap_or(Misfit::Refuse));
+    written.or_else(|cause| Err(format!("{UNSTORABLE}{}: {cause}", argument::<String>(call, 5)?)))
+}
+
+fn refuse(call: &Arguments<'_>) -> Answer {
+    Err(format!("{UNSTORABLE}{}: {}", argument::<String>(call, 0)?, argument::<String>(call, 1)?))
+}
+
+fn same(call: &Arguments<'_>) -> Answer {
+    Ok(Value::Bool(match (read(call, 0)?, read(call, 3)?) {
+        (Value::Json(old), Value::Json(new)) => old == new || is_same_json(&old, &new),
+        (old, new) => old == new,
+    }))
+}
+
+fn is_same_json(old: &str, new: &str) -> bool {
+    let [Ok(old), Ok(parsed)] = [old, new].map(serde_json::from_str::<serde_json::Value>) else {
+        return false;
     };
-    let field = argument::<String>(call, 2)?;
-    converted.unwrap_or(Ok(Value::Null)).map_err(|cause| format!("{UNSTORABLE}{field}: {cause}"))
+    // Parsing rounds very long numbers, and so could hide a change in their last digits.
+    let numbers = |text: &str| {
+        let parts = text.split(|letter: char| !letter.is_ascii_digit());
+        parts.filter(|digits| digits.len() > 15).map(String::from).collect::<BTreeSet<_>>()
+    };
+    old == parsed && numbers(new) == numbers(&parsed.to_string())
 }
 
 fn integer(call: &Arguments<'_>) -> Answer {
