@@ -100,6 +100,27 @@ async fn the_models_of_the_librarys_own_file_have_the_types_that_it_noted() -> O
 }
 
 #[tokio::test]
+async fn it_declares_the_spelling_that_a_columns_values_agree_on() {
+    let place = made_by(
+        "CREATE TABLE event (id char(32) PRIMARY KEY, at datetime, sent datetime, mixed datetime, never datetime, hash char(32));
+        INSERT INTO event VALUES
+            ('aaaaaaaa000040008000000000000001', '2024-03-04 09:30:00', '2024-03-04T09:30:00.000Z', '2024-03-04', NULL, 'a'),
+            ('aaaaaaaa000040008000000000000002', '2024-03-04 09:30:00.250000', NULL, '2024-03-04 09:30', NULL, 'b')",
+    )
+    .await;
+    let code = run(&place, "generate test.db").succeeds();
+    for field in [
+        "(spelling = \"simple\")]\n    pub id: Uuid",
+        "(spelling = \"YYYY-MM-DD hh:mm:ss[.ffffff]\")]\n    pub at:",
+        "(spelling = \"YYYY-MM-DDThh:mm:ss.fffZ\")]\n    pub sent:",
+        "pub hash: Option<String>",
+    ] {
+        assert!(code.contains(field), "{field} is not in {code}");
+    }
+    assert_eq!(code.matches("spelling").count(), 3);
+}
+
+#[tokio::test]
 async fn it_warns_of_what_it_leaves_out_and_overwrites_nothing() -> Outcome {
     let place = made_by(include_str!("shop.sql")).await;
     let first = run(&place, "generate test.db --decimal --output models.rs");

@@ -1,7 +1,7 @@
 // Written by `active-record generate`, and yours to edit. To use the database as it is:
 //     ModelContainer::open(ModelConfiguration::new(path).migrate(false), schema())
-// This is a Core Data store. Open it with `read_only(true)` if Core Data will use it again: that
-// keeps its own count of keys, and wouldn't know of rows that were added here.
+// This is a Core Data store. Writes keep its keys, `entity` and `revision` right, but are not
+// entered in its persistent history.
 
 use active_record::prelude::*;
 

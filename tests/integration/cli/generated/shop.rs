@@ -48,12 +48,15 @@ pub struct Customer {
     #[attribute(column = "E-mail", unique)]
     pub e_mail: String,
     pub is_active: bool,
+    #[attribute(spelling = "YYYY-MM-DD")]
     pub born: Option<active_record::time::Date>,
+    #[attribute(spelling = "YYYY-MM-DD hh:mm:ss[.ffffff]")]
     pub joined: Option<OffsetDateTime>,
     #[attribute(time = unix)]
     pub seen: Option<OffsetDateTime>,
     #[attribute(time = unix_millis)]
     pub pinged: Option<OffsetDateTime>,
+    #[attribute(spelling = "hyphenated")]
     pub token: Option<Uuid>,
     pub settings: Option<active_record::serde_json::Value>,
     pub referrer: Option<BelongsTo<Customer>>,
@@ -82,6 +85,7 @@ pub struct Follow {
     pub follower: BelongsTo<Customer>,
     #[attribute(primary_key)]
     pub idol: BelongsTo<Customer>,
+    #[attribute(spelling = "hh:mm")]
     pub since: Option<active_record::time::Time>,
 }
 

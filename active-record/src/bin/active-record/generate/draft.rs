@@ -29,6 +29,7 @@ pub struct Field<'c> {
     pub column: &'c Column,
     pub name: String,
     pub stored: Type,
+    pub spelling: Option<String>,
     pub is_key: bool,
     /// The position of the model that it belongs to.
     pub parent: Option<usize>,
@@ -89,13 +90,22 @@ impl<'c> Draft<'c> {
                 );
                 continue;
             }
-            let Some(stored) = Survey { cx, table, column }.choose(self.is_core_data, decimal).await? else {
+            let survey = Survey { cx, table, column };
+            let Some(stored) = survey.choose(self.is_core_data, decimal).await? else {
                 self.omit(table, Some(column), "no one type can read all its values");
                 continue;
             };
             let name =
                 if self.is_core_data { core_data::field_name(&column.name) } else { column.name.clone() };
-            fields.push(Field { column, name: names::of_field(&name), stored, is_key: false, parent: None });
+            let spelling = survey.spelling(stored).await?;
+            fields.push(Field {
+                column,
+                name: names::of_field(&name),
+                stored,
+                spelling,
+                is_key: false,
+                parent: None,
+            });
         }
         Ok(fields)
     }

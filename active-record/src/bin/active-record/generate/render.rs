@@ -12,8 +12,8 @@ const OPENING: &str = "\
 //     ModelContainer::open(ModelConfiguration::new(path).migrate(false), schema())";
 
 const CORE_DATA: &str = "\
-// This is a Core Data store. Open it with `read_only(true)` if Core Data will use it again: that
-// keeps its own count of keys, and wouldn't know of rows that were added here.";
+// This is a Core Data store. Writes keep its keys, `entity` and `revision` right, but are not
+// entered in its persistent history.";
 
 pub fn render(draft: &Draft<'_>) -> String {
     let mut lines = vec![OPENING.to_owned()];
@@ -74,6 +74,8 @@ fn field_options(model: &Model<'_>, field: &Field<'_>) -> Vec<String> {
             Type::External => Some("external_storage".into()),
             _ => None,
         },
+        // A reference is spelled as its parent's key is.
+        field.spelling.as_ref().filter(|_| field.parent.is_none()).map(|name| format!("spelling = {name:?}")),
     ];
     options.into_iter().flatten().collect()
 }

@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 
 use active_record::time::{Date, OffsetDateTime, Time};
 use active_record::uuid::Uuid;
-use active_record::{ColumnKind, ColumnType, Error, ModelContext, Result, Value, ValueError, serde_json};
+use active_record::{
+    ColumnKind, ColumnType, Error, ModelContext, Result, Value, ValueError, metadata, serde_json,
+};
 
 use crate::catalog::{Column, Table};
 use crate::database::quote;
@@ -153,6 +155,9 @@ impl Survey<'_> {
             _ if declares(&["DEC", "NUM", "MONEY"]) && decimal => &[Type::Decimal],
             _ if declares(&["BLOB"]) && self.holds_uuids().await? => &[Type::Uuid],
             _ if declares(&["BLOB"]) => &[Type::Bytes],
+            _ if declares(&["CHAR(32)", "CHAR(36)", "CHAR(38)"]) && self.holds_uuids().await? => {
+                &[Type::Uuid]
+            }
             Affinity::Real | Affinity::Numeric => &[Type::Real],
             Affinity::Any if !self.any("IS NOT NULL").await? => &[Type::Text],
             Affinity::Integer | Affinity::Text | Affinity::Any => &[],
@@ -189,6 +194,28 @@ impl Survey<'_> {
             Type::Counted(_) => self.within(MOST_SECONDS, MOST_SECONDS * 1000).await,
             Type::DateTime | Type::External => Ok(false),
         }
+    }
+
+    /// The `spelling` to declare, if the column's values agree on one.
+    pub async fn spelling(&self, stored: Type) -> Result<Option<String>> {
+        let kind = match stored {
+            _ if self.column.stores.is_some() => return Ok(None),
+            Type::Uuid => ColumnKind::Uuid,
+            Type::Instant => ColumnKind::Instant,
+            Type::Date => ColumnKind::Date,
+            Type::Time => ColumnKind::Time,
+            _ => return Ok(None),
+        };
+        let (table, column) = (quote(&self.table.name), quote(&self.column.name));
+        let texts = format!(
+            "SELECT iif(typeof({column}) = 'text', {column}, '') FROM {table} WHERE {column} IS NOT NULL LIMIT 10000"
+        );
+        let spelling = metadata::Column::spelling_of(kind, &self.cx.sql(texts).all::<String>().await?);
+        // Python and Rails write this too, for as long as no value has a fraction.
+        Ok(spelling.map(|name| match name.as_str() {
+            "YYYY-MM-DD hh:mm:ss" | "hh:mm:ss" => name + "[.ffffff]",
+            _ => name,
+        }))
     }
 
     /// Whether any value meets `test`, which follows the column's name in SQL.
