@@ -233,3 +233,15 @@ async fn wide_junctions_nest_as_deep_as_narrow_ones_in_sqlite() {
     assert_eq!(uids(&db, Todo::filter(nested(120))).await, [1]);
     fails!(Todo::filter(nested(300)).all(&db).await, Error::InvalidInput { .. }, "nested");
 }
+
+#[tokio::test]
+async fn relationships_nested_beyond_sqlites_depth_name_the_way_out() {
+    #[model]
+    struct Node {
+        id: Id<Self>,
+        up: Option<BelongsTo<Node>>,
+    }
+    let db = open_sqlite(schema![Node]).await;
+    let deep = (0..40).fold(Node::UP.is_none(), |inner, _| Node::UP.has(inner));
+    fails!(Node::filter(deep).count(&db).await, Error::InvalidInput { .. }, "`is_in`");
+}

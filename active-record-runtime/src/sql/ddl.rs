@@ -10,11 +10,17 @@ pub(crate) fn type_name(column: &Column, backend: Backend) -> &'static str {
         _ if backend == Backend::Postgres => postgres::type_name(kind),
         _ if column.epoch == Some(Epoch::CoreData) => "REAL",
         _ if column.epoch.is_some() => "INTEGER",
+        // The parent's key is text in another program's table, and bytes in one that the library made.
+        ColumnKind::Uuid if refers_to_spelled_key(column) => "ANY",
         ColumnKind::Bool | ColumnKind::Integer | ColumnKind::Duration => "INTEGER",
         ColumnKind::Real => "REAL",
         ColumnKind::Blob | ColumnKind::Uuid => "BLOB",
         _ => "TEXT",
     }
+}
+
+fn refers_to_spelled_key(column: &Column) -> bool {
+    column.references().is_some_and(|parent| parent.sole_key().lineage().any(|key| key.spelling.is_some()))
 }
 
 /// The type, and a collation that orders text as Rust does.

@@ -192,3 +192,31 @@ async fn a_batch_may_refer_to_its_own_rows_across_statements() -> Outcome {
     assert_eq!((joined, Node::count(&db).await?), (1600, 1600));
     Ok(())
 }
+
+#[tokio::test]
+async fn the_librarys_own_tables_may_refer_to_a_key_with_a_declared_spelling() -> Outcome {
+    #[model]
+    struct User {
+        #[attribute(spelling = "simple")]
+        id: Uuid,
+    }
+    #[model]
+    struct Team {
+        id: Id<Self>,
+        owner: BelongsTo<User>,
+        members: ManyToMany<User>,
+    }
+    for sql in ["CREATE TABLE user (id char(32) PRIMARY KEY)", "SELECT 1"] {
+        let place = Place::sqlite();
+        place.execute(sql).await;
+        for number in 0..2 {
+            let (db, mut user) = (place.open(schema![Team]).await, User::new(uuid(number)));
+            let mut team = Team::new(&user);
+            user.save(&db).await.and(team.save(&db).await)?;
+            team.link(&db, Team::MEMBERS, &user).await?;
+            let team = Team::query().prefetch(Team::OWNER).prefetch(Team::MEMBERS).get(&db, team.id).await?;
+            assert_eq!((team.owner.get()?.id, team.members.get()?[0].id), (user.id, user.id));
+        }
+    }
+    Ok(())
+}

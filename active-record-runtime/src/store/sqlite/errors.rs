@@ -63,6 +63,9 @@ pub(super) fn translate(error: sqlx::Error, options: &Options, schema: &Schema) 
                 })
             })
         }
+        _ if message.starts_with("Expression tree is too large") => Some(Error::invalid(
+            "the query is nested deeper than SQLite takes; `pluck` the keys of an inner part, and use `is_in`",
+        )),
         _ if message == "integer overflow" => {
             Some(Error::Arithmetic { field: "a sum".into(), cause: "overflow".into() })
         }
