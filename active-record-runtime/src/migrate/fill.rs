@@ -53,7 +53,7 @@ pub(super) async fn reseal(
     let (by_key, width, mut rest) = (Plan::new(table), table.primary_key().count(), Expr::TRUE);
     loop {
         let mut page = Select { order: by_key.full_order(), ..Select::keys(table, rest) };
-        page.outputs.push(Expr::Sealed(column));
+        page.outputs.push(Expr::Stored(column));
         let mut rows =
             cx.values::<Vec<Value>>(page.limited(write::rows_per_statement(width + 1) as u64)).await?;
         let Some(last) = rows.last() else { return Ok(()) };

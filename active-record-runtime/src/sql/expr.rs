@@ -12,8 +12,8 @@ use crate::value::{ColumnKind, KeyValue, Number, Value};
 pub(crate) enum Expr {
     /// A column of the innermost table.
     Column(&'static Column),
-    /// An encrypted column, as its bytes.
-    Sealed(&'static Column),
+    /// A column as it is stored: an encrypted one as its bytes, and a key with its collation.
+    Stored(&'static Column),
     /// The row matches a search.
     Matches(Words),
     /// How well the row matches its select's search. Lower is better.
@@ -195,7 +195,7 @@ impl Expr {
     pub(crate) fn kind(&self) -> ColumnKind {
         match self {
             Self::Aggregate(Aggregate::Average, of) if of.kind() != ColumnKind::Decimal => ColumnKind::Real,
-            Self::Sealed(_) => ColumnKind::Blob,
+            Self::Stored(_) => ColumnKind::Blob,
             Self::Rank => ColumnKind::Real,
             Self::Outer(inner) => inner.kind(),
             Self::Coalesce(pair) => pair[0].kind(),

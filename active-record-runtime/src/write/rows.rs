@@ -94,7 +94,7 @@ impl<'r> Rows<'r> {
             return Ok(());
         }
         let keys = chosen.iter().map(|&index| self.key(index)).collect::<Result<Vec<_>>>()?;
-        let outputs: Vec<_> = columns.iter().copied().map(Expr::Sealed).collect();
+        let outputs: Vec<_> = columns.iter().copied().map(Expr::Stored).collect();
         let mut rows = stored::by_key(cx, self.table, &keys, outputs).await?;
         for (&index, key) in chosen.iter().zip(&keys) {
             let (mut row, mut kept) = (rows.remove(key).into_iter().flatten(), Vec::new());

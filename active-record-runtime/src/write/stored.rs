@@ -20,10 +20,24 @@ pub(super) async fn by_key<'k>(
     if known.is_empty() {
         return Ok(HashMap::new());
     }
+    let collations: Vec<_> =
+        table.primary_key().map(|column| cx.shared.dialect.key_collation(column)).collect();
+    let is_collated = collations.iter().any(Option::is_some);
+    let terms = table.primary_key().map(if is_collated { Expr::related_key } else { Expr::Column }).collect();
+    let filter = Expr::In(terms, known.iter().flat_map(|key| key.parts()).cloned().collect());
     let outputs = table.primary_key().map(Expr::Column).chain(outputs).collect();
-    let rows = cx.values::<Vec<Value>>(Select::new(table, outputs, Expr::keys(table, known))).await?;
-    let width = table.primary_key().count();
-    Ok(rows.into_iter().map(|mut row| (row.drain(..width).collect(), row)).collect())
+    let rows = cx.values::<Vec<Value>>(Select::new(table, outputs, filter)).await?;
+    let rows = rows.into_iter().map(|mut row| (row.drain(..collations.len()).collect(), row));
+    if !is_collated {
+        return Ok(rows.collect());
+    }
+    // A write to `home` goes to the row `Home`, if the key's collation finds them equal.
+    let fold = |key: &KeyValue| -> KeyValue {
+        let parts = key.parts().iter().cloned().zip(&collations);
+        parts.map(|(part, collation)| collation.iter().fold(part, |part, own| own.fold(part))).collect()
+    };
+    let rows: HashMap<_, _> = rows.map(|(key, row)| (fold(&key), row)).collect();
+    Ok(known.into_iter().filter_map(|key| Some((key.clone(), rows.get(&fold(key))?.clone()))).collect())
 }
 
 /// The fields that JSON input can't give.

@@ -115,3 +115,21 @@ async fn rows_that_only_the_case_of_a_reference_tells_apart_are_written_apart() 
     assert_eq!(cells(&db, "pin", "label").await, ["'a'"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_write_to_a_key_in_another_case_meets_the_version_of_its_row() -> Outcome {
+    #[model]
+    struct Account {
+        id: String,
+        balance: i64,
+        #[attribute(version)]
+        version: i64,
+    }
+    let sql = "CREATE TABLE account (id TEXT COLLATE NOCASE PRIMARY KEY, balance INT, version INT);
+        INSERT INTO account VALUES ('Ada', 10, 5)";
+    let db = adopted(sql, schema![Account]).await;
+    fails!(Account::new("ada", 0).save(&db).await, Error::Conflict { .. });
+    Account { version: 5, ..Account::new("ada", 20) }.save(&db).await?;
+    assert_eq!(cells(&db, "account", "id, balance, version").await, ["'Ada' 20 6"]);
+    Ok(())
+}

@@ -35,7 +35,7 @@ async fn samples() -> Db {
             apple TIMESTAMP, price TEXT, cost NUMERIC, data TEXT, real, whole, flag BOOL, bytes BLOB, length);
         INSERT INTO sample VALUES
             (1, 0, '2024-03-04 09:30:00', '2024-03-04 00:00:00', '09:30', 1.5, 639503569.6387334, '10.50', 0.1,
-                '{"b": 1.0, "a": "\u00e9", "n": 123456789012345678901234567890}', 3, 4.0, 1, 'text', 'PT1H'),
+                '{"b": 1.0, "a": "\u00e9", "n": 1.50e2}', 3, 4.0, 1, 'text', 'PT1H'),
             (2, 0, '2024-03-04T11:30:00+02:00', '2024/3/4', '9:30:00.0', '2024-03-04', 7, '1.00', 2, ' [] ', 0.5, 4, 0, x'00', 5)"#;
     adopted(sql, schema![Sample]).await
 }

@@ -9,7 +9,7 @@ use crate::value::{ColumnKind, Number, Value};
 impl Expr {
     /// A key as its references and its own index compare it, which for text is as it is stored.
     pub(crate) fn related_key(key: &'static Column) -> Self {
-        if key.kind == ColumnKind::Text { Self::Sealed(key) } else { Self::Column(key) }
+        if key.kind == ColumnKind::Text { Self::Stored(key) } else { Self::Column(key) }
     }
 }
 
@@ -19,7 +19,7 @@ impl Writer<'_> {
             match expr {
                 // Always qualified: SQLite reads a bare quoted name that it doesn't know as a string.
                 Expr::Column(column) => w.column(column),
-                Expr::Sealed(column) => {
+                Expr::Stored(column) => {
                     let collation = w.dialect.key_collation(column);
                     w.column(column).collate(collation)
                 }

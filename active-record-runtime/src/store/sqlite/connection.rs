@@ -206,18 +206,21 @@ impl Connection {
         values: cell::Bound,
         in_transaction: bool,
     ) -> Result<u64> {
-        let (sql, mut changes) = (format!("SAVEPOINT write; {}; RELEASE write", request.sql), 0);
+        // An outermost savepoint won't do: when its `RELEASE` fails, SQLite begins a new transaction.
+        let (begin, end, undo) = match in_transaction {
+            true => ("SAVEPOINT write", "RELEASE write", "ROLLBACK TO write; RELEASE write"),
+            false => ("BEGIN", "COMMIT", "ROLLBACK"),
+        };
+        let (sql, mut changes) = (format!("{begin}; {}; {end}", request.sql), 0);
         let sent = self.send(&sql, values, request.reusable, |answer| match (answer, &mut request.reader) {
             (Either::Left(changed), _) => changes += changed,
             (Either::Right(row), Some(reader)) => _ = reader.accept(row),
             (Either::Right(_), None) => {}
         });
         if let Err(error) = sent.await {
-            if !self.has_rolled_back() {
-                let undo = if in_transaction { "ROLLBACK TO write; RELEASE write" } else { "ROLLBACK" };
-                if self.send(undo, cell::Bound::default(), true, |_| {}).await.is_err() {
-                    self.break_if_in_transaction().await;
-                }
+            if !self.has_rolled_back() && self.send(undo, cell::Bound::default(), true, |_| {}).await.is_err()
+            {
+                self.break_if_in_transaction().await;
             }
             return Err(error);
         }
