@@ -177,6 +177,11 @@ impl ModelContext {
         }
     }
 
+    /// That of the open transaction, if there is one.
+    pub(crate) fn fate(&self) -> Option<crate::store::Fate> {
+        self.scope().map(|scope| scope.fate())
+    }
+
     /// Keeps an assigned key spent even if the open transaction rolls back.
     pub(crate) fn note_issued(&self, table: &Table, key: i64) {
         match self.backend() {

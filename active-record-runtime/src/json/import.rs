@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::model::AnyRecord;
 use crate::schema::Table;
 use crate::store::{Begin, Origin};
-use crate::write::{self, DeferredParents, Mode};
+use crate::write::{self, DeferredParents, Mode, NewKeys};
 
 const READ_SIZE: usize = 64 * 1024;
 
@@ -70,7 +70,7 @@ impl<'a> Import<'a> {
             (self.table.model, Framer::new(Shape::ArrayOrLines, cx.shared.max_record_size));
         let (mut chunk, mut batch, mut done) = (vec![0; READ_SIZE], Vec::new(), Progress::default());
         let deferred = DeferredParents::of_import(cx, self.table).await?;
-        let (mut bytes, mut ended) = (0, false);
+        let (mut bytes, mut ended, mut new_keys) = (0, false, NewKeys::default());
         while !ended {
             let length =
                 self.reader.read(&mut chunk).await.map_err(|cause| Error::io("read the JSON", cause))?;
@@ -79,7 +79,7 @@ impl<'a> Import<'a> {
             if ended || bytes - done.bytes >= BATCH_SIZE {
                 let mut records: Vec<&mut dyn AnyRecord> =
                     batch.iter_mut().map(|record| &mut **record).collect();
-                let written = write::write_batch(cx, &mut records, Mode::UpsertJson).await;
+                let written = write::write_part(cx, &mut records, Mode::UpsertJson, &mut new_keys).await;
                 written.map_err(|error| error.reindexed(|index| Some(index? + done.records as usize)))?;
                 done = Progress { records: done.records + batch.len() as u64, bytes };
                 batch.clear();

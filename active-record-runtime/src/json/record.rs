@@ -70,7 +70,38 @@ fn members<'j>(table: &'static Table, fields: &[JsonField], record: &'j [u8]) ->
     Ok(members)
 }
 
-pub(super) fn read<M: JsonModel>(record: &[u8]) -> Result<M> {
+pub(super) fn read<M: JsonModel>(json: &[u8]) -> Result<M> {
+    let record = deserialise::<M>(json)?;
+    require_key(&record, M::JSON_FIELDS, json).map(|()| record)
+}
+
+/// Where serde makes up a blank key, all such records would be written to one row. A hook, or the
+/// key's own `default`, may have a purpose for it.
+fn require_key(record: &dyn AnyRecord, fields: &[JsonField], json: &[u8]) -> Result<()> {
+    let table = record.table();
+    let key = table.sole_key();
+    let field = fields.iter().find(|field| field.column == Some(key.position));
+    let may_be_made_up = field.map_or(key.skipped, |field| field.defaulted);
+    if !may_be_made_up || key.default.is_some() || table.has_hooks() || table.primary_key().count() > 1 {
+        return Ok(());
+    }
+    let is_blank = match record.read(key.position) {
+        Ok(Value::Integer(number)) => number == 0,
+        Ok(Value::Text(text)) => text.is_empty(),
+        Ok(Value::Uuid(uuid)) => uuid.is_nil(),
+        _ => false,
+    };
+    if !is_blank {
+        return Ok(());
+    }
+    let given = members(table, fields, json)?;
+    match field.and_then(|field| field.value_in(&given)) {
+        Some(_) => Ok(()),
+        None => Err(Error::MissingPrimaryKey { model: table.model, field: key.field, index: None }),
+    }
+}
+
+fn deserialise<M: JsonModel>(record: &[u8]) -> Result<M> {
     // Most input is clean, and serde_json alone reads it faster. For these tables it
     // gives the same record whenever it gives one.
     let table = M::stored_as();
@@ -105,7 +136,7 @@ fn has_flattened<M: JsonModel>(record: &M, given: &Members<'_>) -> bool {
         written.retain(|key, _| !knows::<M>(key));
         Some(written)
     };
-    match (flattened(record), read::<M>(b"{}").ok().as_ref().and_then(flattened)) {
+    match (flattened(record), deserialise::<M>(b"{}").ok().as_ref().and_then(flattened)) {
         (Some(written), Some(blank)) => written != blank || given.keys().any(|key| written.contains_key(key)),
         _ => true,
     }

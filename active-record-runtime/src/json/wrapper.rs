@@ -23,7 +23,7 @@ type Known<'a> = &'a dyn Fn(&str) -> bool;
 
 /// Whether the text alone shows that [`require_record`] would pass, as it does for most records.
 pub(super) fn is_plainly_a_record(object: &str, known: Known<'_>) -> bool {
-    object.split('"').nth(1).is_some_and(known) && !object[1..].contains('{')
+    object.split('"').nth(1).is_some_and(known) && !object[1..].contains(['{', '['])
 }
 
 /// Refuses an object that has keys, but none that belongs to a record.
@@ -36,7 +36,12 @@ pub(super) fn require_record(members: &Members<'_>, known: Known<'_>) -> Result<
     let wrapper = if members.keys().any(known) {
         // It may be a short record, so only a usual wrapper around the model's other keys counts.
         let usual = members.0.iter().filter(|(key, _)| !known(key) && is_among(WRAPPERS, key));
-        match path_to_records(&Members(usual.cloned().collect()), &telling, LEVELS) {
+        let usual = Members(usual.cloned().collect());
+        let is_id = |key: &str| key.eq_ignore_ascii_case("id");
+        let is_other = |key: &str| known(key) && !is_id(key) && !members.keys().any(|own| own == key);
+        let has_id = members.keys().any(is_id);
+        let empty = usual.0.iter().find(|(_, value)| !has_id && inside(*value).starts_with(']'));
+        match path_to_records(&usual, &is_other, LEVELS).or_else(|| Some(empty?.0.to_string())) {
             None => return Ok(()),
             path => path,
         }

@@ -43,6 +43,19 @@ impl State {
         self.set_aside.upgrade().is_some_and(|columns| *columns == self.columns())
     }
 
+    /// The columns, less the edits that a delete has set aside.
+    fn edited(&self) -> Result<Vec<Value>> {
+        let mut edited = fields_of(&*self.record)?;
+        if let (Some(dropped), Ok(saved)) = (self.set_aside.upgrade(), &self.saved) {
+            for ((value, dropped), saved) in edited.iter_mut().zip(dropped.iter()).zip(saved) {
+                if dropped.as_ref() == Some(value) {
+                    value.clone_from(saved);
+                }
+            }
+        }
+        Ok(edited)
+    }
+
     pub(super) fn is_dirty(&mut self) -> bool {
         let unchanged = |saved: &Vec<Value>| fields_of(&*self.record).is_ok_and(|now| now == *saved);
         !self.is_set_aside()
@@ -126,11 +139,7 @@ impl Tracker {
                     "a tracked {model} can't store added records; save them by themselves"
                 )));
             }
-            let edit = Pending {
-                entry: entry.clone(),
-                saved: state.saved.clone()?,
-                edited: fields_of(&*state.record)?,
-            };
+            let edit = Pending { entry: entry.clone(), saved: state.saved.clone()?, edited: state.edited()? };
             match batches
                 .iter_mut()
                 .find(|batch| batch.table == entry.table && !batch.edits.contains_key(&entry.key))

@@ -1,57 +1,14 @@
-//! The sides of a relationship that have no column. Each holds what was fetched into it, and what
-//! was added to it for the next save.
+//! The field types for the sides of a relationship that have no column.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
+use super::targets::Targets;
 use super::{Label, Slot};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{AnyRecord, Model};
 use crate::schema::RelationshipKind;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
-    /// The owner has never been stored, so whatever is added is all there is.
-    New,
-    NotLoaded,
-    Loaded,
-}
-
-#[derive(Clone)]
-pub(crate) struct Targets<T> {
-    /// Those that are stored, then those that were added.
-    pub(crate) records: Vec<T>,
-    stored: usize,
-    /// How many of the added ones, from the first, serde put there.
-    deserialised: usize,
-    state: State,
-    label: Label,
-}
-
-impl<T> Targets<T> {
-    fn new(state: State, label: Label) -> Self {
-        Self { records: Vec::new(), stored: 0, deserialised: 0, state, label }
-    }
-
-    fn get(&self) -> Result<&[T]> {
-        if self.is_loaded() {
-            Ok(&self.records)
-        } else {
-            Err(Error::NotLoaded { model: self.label.0, field: self.label.1 })
-        }
-    }
-
-    fn is_loaded(&self) -> bool {
-        self.state == State::Loaded
-    }
-
-    fn push(&mut self, record: T) {
-        self.records.push(record);
-        if self.state == State::New {
-            self.state = State::Loaded;
-        }
-    }
-}
+use crate::store::Fate;
 
 /// `HasMany`, `HasOne` or `ManyToMany`.
 #[diagnostic::on_unimplemented(
@@ -100,7 +57,7 @@ impl<T> HasOne<T> {
     /// Gives the owner a record to store at its next save. That save fails with
     /// [`Error::Unique`] if another record still refers to the owner.
     pub fn set(&mut self, record: T) {
-        self.0 = Targets { records: vec![record], ..Targets::new(State::Loaded, self.0.label) };
+        self.0 = Targets::holding(vec![record], self.0.label);
     }
 }
 
@@ -152,15 +109,15 @@ macro_rules! collections {
 
             #[doc(hidden)]
             pub fn labelled(stored: bool, label: Label) -> Self {
-                Self(Targets::new(if stored { State::NotLoaded } else { State::New }, label))
+                Self(Targets::empty(stored, label))
             }
 
             pub(crate) fn holding(records: Vec<T>) -> Self {
-                Self(Targets { records, state: State::Loaded, ..Self::default().0 })
+                Self(Targets::holding(records, Self::default().0.label))
             }
 
             pub(crate) fn deserialised(records: Vec<T>) -> Self {
-                Self(Targets { deserialised: records.len(), ..Self::holding(records).0 })
+                Self(Self::holding(records).0.by_serde())
             }
 
             /// Whether `get` has an answer.
@@ -182,36 +139,27 @@ macro_rules! collections {
 
         impl<T: Model> Slot for $kind<T> {
             fn fill(&mut self, targets: Vec<Box<dyn AnyRecord>>) {
-                let added = self.0.records.split_off(self.0.stored);
-                self.0.records = targets.into_iter().filter_map(<dyn AnyRecord>::downcast).collect();
-                (self.0.stored, self.0.state) = (self.0.records.len(), State::Loaded);
-                self.0.records.extend(added);
+                self.0.fill(targets.into_iter().filter_map(<dyn AnyRecord>::downcast).collect());
             }
 
             fn added(&mut self) -> Vec<&mut dyn AnyRecord> {
-                crate::model::erase(&mut self.0.records[self.0.stored..])
+                crate::model::erase(self.0.added())
             }
 
             fn take_added(&mut self, only_deserialised: bool) -> Vec<Box<dyn AnyRecord>> {
-                let end = if only_deserialised { self.0.stored + self.0.deserialised } else { self.0.records.len() };
-                self.0.records.drain(self.0.stored..end).map(|record| Box::new(record) as _).collect()
+                self.0.take_added(only_deserialised).map(|record| Box::new(record) as _).collect()
             }
 
             fn put_back(&mut self, added: Vec<Box<dyn AnyRecord>>) {
-                let first = self.0.stored;
-                self.0.records.splice(first..first, added.into_iter().filter_map(<dyn AnyRecord>::downcast));
+                self.0.put_back(added.into_iter().filter_map(<dyn AnyRecord>::downcast));
             }
 
             fn discard_added(&mut self) {
-                self.0.deserialised = 0;
-                self.0.records.truncate(self.0.stored);
+                self.0.discard_added();
             }
 
-            fn settle(&mut self) {
-                if !self.is_loaded() {
-                    self.0 = Targets::new(State::NotLoaded, self.0.label);
-                }
-                (self.0.stored, self.0.deserialised) = (self.0.records.len(), 0);
+            fn settle(&mut self, fate: Option<&Fate>) {
+                self.0.settle(fate);
             }
         }
 

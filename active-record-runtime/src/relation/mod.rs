@@ -6,6 +6,7 @@ mod collection;
 mod link;
 mod path;
 mod related;
+mod targets;
 mod traversal;
 
 use std::any::Any;
@@ -20,6 +21,7 @@ pub(crate) use traversal::load;
 pub use traversal::{Traversal, Traverse};
 
 use crate::model::AnyRecord;
+use crate::store::Fate;
 
 /// A relationship field, as prefetching and saving see it.
 pub trait Slot: Send + Sync {
@@ -39,8 +41,8 @@ pub trait Slot: Send + Sync {
     fn put_back(&mut self, _added: Vec<Box<dyn AnyRecord>>) {}
     /// Forgets the records that were added.
     fn discard_added(&mut self) {}
-    /// Notes that the owner and its added records have been stored.
-    fn settle(&mut self) {}
+    /// Notes that the owner and its added records have been stored, perhaps in an open transaction.
+    fn settle(&mut self, _fate: Option<&Fate>) {}
 }
 
 /// A field's model and name, for its error messages.

@@ -2,12 +2,12 @@
 //! calls that share it take turns and savepoints always nest properly.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::detach::{run_to_end, spawn};
 use super::link::IssuedKeys;
 use super::vault::FolderLock;
-use super::{Access, Gate, Link, Origin, Seat, lock};
+use super::{Access, Fate, Gate, Link, Origin, Seat, lock};
 use crate::error::{Error, Result};
 
 /// Work to do once the outermost transaction has committed.
@@ -36,6 +36,7 @@ pub(crate) struct Scope {
     writable: bool,
     changed: AtomicBool,
     after_commit: Mutex<Vec<AfterCommit>>,
+    fate: OnceLock<Fate>,
     issued: IssuedKeys,
 }
 
@@ -69,6 +70,15 @@ impl Scope {
         lock(&self.after_commit).push(work);
     }
 
+    pub(crate) fn fate(&self) -> Fate {
+        let begin = || {
+            let (fate, work) = Fate::new();
+            self.after_commit(work);
+            fate
+        };
+        self.fate.get_or_init(begin).clone()
+    }
+
     /// Notes that the program is about to see an assigned key that is not committed yet.
     pub(crate) fn note_issued(&self, table: &'static str, key: i64) {
         let mut issued = lock(&self.issued);
@@ -98,6 +108,7 @@ impl Transaction {
             writable: kind != Begin::Snapshot,
             changed: AtomicBool::new(false),
             after_commit: Mutex::default(),
+            fate: OnceLock::new(),
             issued,
         };
         Self { seat: Some(seat), scope: Arc::new(scope), files: None }

@@ -4,103 +4,18 @@ use std::collections::HashMap;
 
 use futures_util::future::BoxFuture;
 
-use super::trash::{self, Followers};
-use super::{DeferredParents, Mode, graph, keys, rows, stamps, stored};
+use super::copies::{self, Originals};
+use super::written::Written;
+use super::{DeferredParents, Mode, NewKeys, graph, rows, stamps, stored, trash};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
-use crate::model::{AnyRecord, fields_of};
+use crate::model::AnyRecord;
 use crate::schema::{Column, Role, Table};
 use crate::sql::{Backend, Expr};
 use crate::value::{KeyValue, Value};
 
 /// How many records are prepared before other tasks get a turn.
 const RECORDS_PER_YIELD: usize = 2048;
-
-/// What a write decided for its records, to be put into them once it has committed.
-pub(crate) struct Written {
-    pub(super) columns: Vec<&'static Column>,
-    /// For each record, a value for each of `columns`.
-    pub(super) values: Vec<Value>,
-    /// Each record that a later one with the same key replaced, and that later one.
-    replaced: Vec<(usize, usize)>,
-    /// Each record that left its stored row as it was, and that row.
-    kept: Vec<(usize, Vec<Value>)>,
-    /// What must follow these records out of the trash.
-    followers: Vec<Followers>,
-    /// The same for each batch of the records that were added to them, at any depth.
-    pub(super) added: Vec<Self>,
-}
-
-impl Written {
-    pub(super) fn new(columns: Vec<&'static Column>, values: Vec<Value>) -> Self {
-        Self {
-            columns,
-            values,
-            replaced: Vec::new(),
-            kept: Vec::new(),
-            followers: Vec::new(),
-            added: Vec::new(),
-        }
-    }
-
-    pub(super) fn of(&self, index: usize) -> &[Value] {
-        &self.values[index * self.columns.len()..][..self.columns.len()]
-    }
-
-    /// The value that a record's column was written with.
-    pub(super) fn value(&self, index: usize, record: &dyn AnyRecord, column: &Column) -> Result<Value> {
-        match self.columns.iter().position(|own| *own == column) {
-            Some(at) => Ok(self.of(index)[at].clone()),
-            None => record.get(column),
-        }
-    }
-
-    pub(super) fn fill(&self, index: usize, record: &mut dyn AnyRecord) -> Result<()> {
-        self.columns
-            .iter()
-            .zip(self.of(index))
-            .try_for_each(|(column, value)| record.set(column, value.clone()))
-    }
-
-    pub(super) fn announce(&self, cx: &ModelContext, index: usize, record: &mut dyn AnyRecord) -> Result<()> {
-        if let Some(mut witness) = graph::witness(record) {
-            self.fill(index, &mut *witness)?;
-            cx.after_commit(Box::new(move || witness.did_save()));
-        }
-        Ok(())
-    }
-
-    /// `cx` is the caller's context, whose transaction may yet roll back.
-    pub(crate) fn apply(&self, cx: &ModelContext, records: &mut [&mut dyn AnyRecord]) -> Result<()> {
-        self.apply_own(cx, records)?;
-        graph::apply(cx, records, &self.added)
-    }
-
-    /// As [`Self::apply`], leaving out the added records.
-    pub(super) fn apply_own(&self, cx: &ModelContext, records: &mut [&mut dyn AnyRecord]) -> Result<()> {
-        let table = records[0].table();
-        for (index, record) in records.iter_mut().enumerate() {
-            self.fill(index, *record)?;
-        }
-        for (index, row) in &self.kept {
-            records[*index].swap_stored(&mut *table.record_from(row.clone())?);
-        }
-        for &(earlier, later) in &self.replaced {
-            let mut copy = table.record_from(fields_of(records[later])?)?;
-            records[earlier].swap_stored(&mut *copy);
-        }
-        if let Some(highest) = self.highest_key() {
-            cx.note_issued(table, highest);
-        }
-        Ok(())
-    }
-
-    fn highest_key(&self) -> Option<i64> {
-        let at = self.columns.iter().position(|column| column.role == Role::AssignedKey)?;
-        let keys = self.values.iter().skip(at).step_by(self.columns.len());
-        keys.filter_map(|key| if let Value::Integer(key) = key { Some(*key) } else { None }).max()
-    }
-}
 
 pub(crate) fn store_all<'a>(
     cx: &'a ModelContext,
@@ -117,7 +32,14 @@ pub(crate) fn store_all<'a>(
             && table.relationships.is_empty()
             && records.iter().all(brings_no_key);
         let atomic = cx.atomic_or_parallel(parallel, "write", table.model).await?;
-        let written = write_batch(&atomic, &mut records, mode).await;
+        let written = async {
+            let mut written = write_batch(&atomic, &mut records, mode).await?;
+            if mode == Mode::UpsertJson && stored::is_rounded(cx, table) {
+                copies::reread(&atomic, &records, &mut written, &|_| true).await?;
+            }
+            Ok(written)
+        };
+        let written: Result<_> = written.await;
         atomic.finish(written).await?.apply(cx, &mut records)
     })
 }
@@ -128,18 +50,27 @@ pub(crate) fn write_batch<'a>(
     records: &'a mut [&mut dyn AnyRecord],
     mode: Mode,
 ) -> BoxFuture<'a, Result<Written>> {
-    Box::pin(async move {
-        if records.is_empty() {
-            return Ok(Written::new(Vec::new(), Vec::new()));
-        }
-        let mut written = write_rows(cx, records, mode, None).await?;
-        written.added = graph::write_added(cx, records, &written, mode).await?;
-        // Last, so that the added records meet the versions that they were read with.
-        for followers in written.added.iter().chain([&written]).flat_map(|written| &written.followers) {
-            followers.follow(cx).await?;
-        }
-        Ok(written)
-    })
+    Box::pin(async move { write_part(cx, records, mode, &mut NewKeys::default()).await })
+}
+
+/// As [`write_batch`], for one of several batches of a call.
+pub(crate) async fn write_part(
+    cx: &ModelContext,
+    records: &mut [&mut dyn AnyRecord],
+    mode: Mode,
+    new_keys: &mut NewKeys,
+) -> Result<Written> {
+    if records.is_empty() {
+        return Ok(Written::new(Vec::new(), Vec::new()));
+    }
+    graph::foresee_keys(records, new_keys);
+    let mut written = write_rows(cx, records, mode, None, new_keys, &mut Originals::default()).await?;
+    graph::write_added(cx, records, &mut written, mode, new_keys).await?;
+    // Last, so that the added records meet the versions that they were read with.
+    for followers in written.added.iter().chain([&written]).flat_map(|written| &written.followers) {
+        followers.follow(cx).await?;
+    }
+    Ok(written)
 }
 
 /// Writes the records' own rows. `parent` is the column that their owner has set.
@@ -147,7 +78,9 @@ pub(super) async fn write_rows(
     cx: &ModelContext,
     records: &mut [&mut dyn AnyRecord],
     mode: Mode,
-    parent: Option<&Column>,
+    parent: Option<&'static Column>,
+    new_keys: &mut NewKeys,
+    originals: &mut Originals,
 ) -> Result<Written> {
     let table = records[0].table();
     cx.schema().require(table)?;
@@ -163,9 +96,16 @@ pub(super) async fn write_rows(
     let mut winners = choose_winners(&keys, records.len(), &mut written.replaced);
     if mode == Mode::InsertOrKeep {
         winners = keep_stored(cx, records, &keys, winners, &mut written).await?;
+    } else if mode != Mode::Insert {
+        for index in originals.take_copies(table, &keys, &mut winners) {
+            if let Some(column) = parent {
+                let moved = copies::move_to_parent(cx, records[index], &keys[index], column).await;
+                moved.map_err(|error| error.at(index))?;
+            }
+        }
     }
     resolve_managed(cx, table, &keys, &winners, &mut written, mode).await?;
-    assign_keys(cx, table, &mut written).await?;
+    new_keys.assign(cx, table, &mut written).await?;
 
     let shared: Vec<&dyn AnyRecord> = records.iter().map(|record| &**record).collect();
     let deferred = DeferredParents::of_batch(cx, table, winners.len()).await?;
@@ -266,7 +206,7 @@ async fn resolve_managed(
     if written.columns.iter().all(|column| column.is_key()) {
         return Ok(());
     }
-    let (now, width, mut leaving_trash) = (stamps::now(cx, table)?, written.columns.len(), Vec::new());
+    let (now, width, mut moves) = (stamps::now(cx, table)?, written.columns.len(), Vec::new());
     for chunk in winners.chunks(RECORDS_PER_YIELD) {
         let known: Vec<_> = chunk.iter().filter_map(|&index| keys.get(index)).collect();
         let outputs: Vec<_> = written.columns.iter().copied().map(Expr::Column).collect();
@@ -279,26 +219,13 @@ async fn resolve_managed(
                     stamps::resolve(column, std::mem::take(value), row.map(|row| &row[at]), &now, mode);
                 *value = resolved.map_err(|error| error.at(index))?;
                 if let (Role::DeletedAt, Some(row)) = (column.role, row)
-                    && !row[at].is_null()
                     && row[at] != *value
                 {
-                    leaving_trash.push((&keys[index], row[at].clone(), value.clone()));
+                    moves.push((&keys[index], row[at].clone(), value.clone()));
                 }
             }
         }
     }
-    written.followers = trash::followers(cx, table, leaving_trash, keys).await?;
-    Ok(())
-}
-
-async fn assign_keys(cx: &ModelContext, table: &'static Table, written: &mut Written) -> Result<()> {
-    let Some(at) = written.columns.iter().position(|column| column.role == Role::AssignedKey) else {
-        return Ok(());
-    };
-    let (given, width) = (written.highest_key(), written.columns.len());
-    let unassigned: Vec<_> =
-        written.values.iter_mut().skip(at).step_by(width).filter(|value| value.is_null()).collect();
-    let keys = keys::reserve(cx, table, unassigned.len(), given).await?;
-    unassigned.into_iter().zip(keys).for_each(|(value, key)| *value = Value::Integer(key));
+    written.followers = trash::followers(cx, table, moves, keys).await?;
     Ok(())
 }

@@ -2,9 +2,9 @@
 
 use futures_util::future::BoxFuture;
 
-use super::batch::Written;
 use super::rows::Rows;
-use super::{Mode, graph, rows, stamps};
+use super::written::Written;
+use super::{Mode, NewKeys, copies, graph, rows, stamps, stored};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::model::{AnyRecord, Record, fields_of, key_of};
@@ -110,7 +110,10 @@ pub(crate) async fn patch_one(
     let atomic = cx.atomic_or_parallel(true, "patch", table.model).await?;
     let edited = async {
         let mut record = fetch(&atomic, table, filter, true).await?;
-        let (written, _) = edit(&atomic, &mut [&mut *record], &mut *change).await?;
+        let (mut written, _) = edit(&atomic, &mut [&mut *record], &mut *change).await?;
+        if stored::is_rounded(cx, table) {
+            copies::reread(&atomic, &[&mut *record], &mut written, &|_| true).await?;
+        }
         Ok((record, written))
     };
     let edited = edited.await.map_err(|error: Error| error.reindexed(|_| None));
@@ -227,7 +230,9 @@ async fn edit(
     for &index in chosen.iter().filter(|_| table.has_hooks()) {
         change.lend_transient(records[index], &mut |record| written.announce(cx, index, record))?;
     }
-    written.added = graph::write_added(cx, records, &written, Mode::Save).await?;
+    let mut new_keys = NewKeys::default();
+    graph::foresee_keys(records, &mut new_keys);
+    graph::write_added(cx, records, &mut written, Mode::Save, &mut new_keys).await?;
     Ok((written, chosen.len() as u64))
 }
 

@@ -2,13 +2,16 @@
 //!
 //! They are taken out of their owners a level at a time, so that no depth needs recursion.
 
-use super::Mode;
-use super::batch::{Written, write_rows};
+use super::batch::write_rows;
+use super::copies::Originals;
+use super::written::Written;
+use super::{Mode, NewKeys};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::AnyRecord;
 use crate::relation;
 use crate::schema::{Relationship, Role, Route};
+use crate::store::Fate;
 use crate::value::Value;
 
 /// A derived `Clone` recurses, so a record's copy for a hook leaves out added records that go deeper.
@@ -33,11 +36,13 @@ struct Detached<'r, 'a> {
     batches: Vec<Batch>,
     /// Whether they go back as stored.
     stored: bool,
+    /// That of the open transaction that they were stored in.
+    fate: Option<Fate>,
 }
 
 impl<'r, 'a> Detached<'r, 'a> {
     fn new(roots: &'r mut [&'a mut dyn AnyRecord]) -> Self {
-        let mut detached = Self { roots, batches: Vec::new(), stored: false };
+        let mut detached = Self { roots, batches: Vec::new(), stored: false, fate: None };
         detached.take_from(None);
         detached
     }
@@ -84,7 +89,7 @@ impl Drop for Detached<'_, '_> {
     fn drop(&mut self) {
         while let Some(mut batch) = self.batches.pop() {
             for record in batch.records.iter_mut().filter(|_| self.stored) {
-                settle(&mut **record);
+                settle(&mut **record, self.fate.as_ref());
             }
             let (mut owners, mut records) = (self.records(batch.owners), batch.records.into_iter());
             for siblings in batch.owner_of.chunk_by(PartialEq::eq) {
@@ -95,7 +100,7 @@ impl Drop for Detached<'_, '_> {
             }
         }
         for root in self.roots.iter_mut().filter(|_| self.stored) {
-            settle(*root);
+            settle(*root, self.fate.as_ref());
         }
     }
 }
@@ -119,17 +124,34 @@ pub(super) fn witness(record: &mut dyn AnyRecord) -> Option<Box<dyn AnyRecord>> 
     record.witness()
 }
 
-/// Writes all that was added to `roots`, which have been written, and gives the outcome of each batch.
+/// Tells `new_keys` of the keys that added records bring, at any depth.
+pub(super) fn foresee_keys(roots: &mut [&mut dyn AnyRecord], new_keys: &mut NewKeys) {
+    if roots[0].table().relationships.is_empty() {
+        return;
+    }
+    let (mut detached, mut number) = (Detached::new(roots), 0);
+    while let Some(batch) = detached.batches.get(number) {
+        for record in &batch.records {
+            new_keys.foresee(&**record);
+        }
+        detached.take_from(Some(number));
+        number += 1;
+    }
+}
+
+/// Writes all that was added to `roots`, which have been written, and notes the outcome of each batch.
 pub(super) async fn write_added(
     cx: &ModelContext,
     roots: &mut [&mut dyn AnyRecord],
-    of_roots: &Written,
+    of_roots: &mut Written,
     mode: Mode,
-) -> Result<Vec<Written>> {
-    let mut all: Vec<Written> = Vec::new();
-    if roots[0].table().relationships.is_empty() {
-        return Ok(all);
+    new_keys: &mut NewKeys,
+) -> Result<()> {
+    if !roots.iter_mut().any(|root| has_added(*root)) {
+        return Ok(());
     }
+    let (mut all, mut originals) = (Vec::<Written>::new(), Originals::default());
+    originals.note(roots, of_roots)?;
     let unassigned = |root: &&mut dyn AnyRecord| {
         root.table().with_role(Role::AssignedKey).is_some_and(|key| root.read(key.position).is_err())
     };
@@ -137,7 +159,7 @@ pub(super) async fn write_added(
     let mut detached = Detached::new(roots);
     while let Some(&Batch { relationship, owners, deserialised, .. }) = detached.batches.get(all.len()) {
         let (number, route) = (all.len(), relationship.route()?);
-        let of_owners = owners.map_or(of_roots, |owners| &all[owners]);
+        let of_owners = owners.map_or(&*of_roots, |owners| &all[owners]);
         let (owner_of, records) = (detached.batches[number].owner_of.clone(), detached.records(owners));
         let key_of_owner =
             |&owner: &usize| of_owners.value(owner, records[owner], relationship.owner().sole_key());
@@ -150,11 +172,21 @@ pub(super) async fn write_added(
             (Mode::Insert, _) => Mode::Save,
             _ => mode,
         };
-        let written = write_children(cx, relationship, keys, &mut detached.records(Some(number)), mode).await;
-        all.push(written.map_err(|error| error.reindexed(|index| detached.root_of(number, index?)))?);
+        let mut children = detached.records(Some(number));
+        let written =
+            write_children(cx, relationship, keys, &mut children, mode, new_keys, &mut originals).await;
+        let noted = written.and_then(|written| originals.note(&children, &written).map(|()| written));
+        all.push(noted.map_err(|error| error.reindexed(|index| detached.root_of(number, index?)))?);
         detached.take_from(Some(number));
     }
-    Ok(all)
+    if originals.has_copies() {
+        originals.share_rows(cx, &detached.records(None), of_roots).await?;
+        for (number, written) in all.iter_mut().enumerate() {
+            originals.share_rows(cx, &detached.records(Some(number)), written).await?;
+        }
+    }
+    of_roots.added = all;
+    Ok(())
 }
 
 /// `owners` has the key of each child's owner.
@@ -164,14 +196,16 @@ async fn write_children(
     owners: Vec<Value>,
     children: &mut [&mut dyn AnyRecord],
     mode: Mode,
+    new_keys: &mut NewKeys,
+    originals: &mut Originals,
 ) -> Result<Written> {
     if let Route::Children(column) = relationship.route()? {
         for (child, owner) in children.iter_mut().zip(owners) {
             child.set(column, owner)?;
         }
-        return write_rows(cx, children, mode, Some(column)).await;
+        return write_rows(cx, children, mode, Some(column), new_keys, originals).await;
     }
-    let (written, mut pairs) = (write_rows(cx, children, mode, None).await?, Vec::new());
+    let (written, mut pairs) = (write_rows(cx, children, mode, None, new_keys, originals).await?, Vec::new());
     for (index, owner) in owners.into_iter().enumerate() {
         pairs.push((owner, written.value(index, children[index], relationship.target().sole_key())?));
     }
@@ -190,14 +224,15 @@ pub(super) fn apply(cx: &ModelContext, roots: &mut [&mut dyn AnyRecord], batches
         detached.take_from(Some(number));
     }
     detached.stored = true;
+    detached.fate = if batches.is_empty() { None } else { cx.fate() };
     Ok(())
 }
 
 /// Marks a record's added children as stored.
-pub(super) fn settle(record: &mut dyn AnyRecord) {
+pub(super) fn settle(record: &mut dyn AnyRecord, fate: Option<&Fate>) {
     for relationship in record.table().relationships {
         if let Some(slot) = record.slot(relationship.field) {
-            slot.settle();
+            slot.settle(fate);
         }
     }
 }

@@ -4,11 +4,13 @@
 //! its own commit, so a failed call leaves them as they were.
 
 mod batch;
+mod copies;
 mod deferral;
 mod delete;
 mod edit;
 mod graph;
 pub(crate) mod keys;
+mod new_keys;
 mod order;
 mod reach;
 mod rows;
@@ -17,14 +19,16 @@ mod stamps;
 mod stored;
 mod trash;
 mod untangle;
+mod written;
 
-pub(crate) use batch::{store_all, write_batch};
+pub(crate) use batch::{store_all, write_batch, write_part};
 pub(crate) use deferral::DeferredParents;
 pub(crate) use delete::{delete_matching, delete_one, destroy_matching, destroy_one};
 pub(crate) use edit::{
     Editor, patch_one, reload, set_matching, typed, update_keys, update_matching, update_one,
 };
 pub(crate) use graph::{discard_added, has_added};
+pub(crate) use new_keys::NewKeys;
 pub(crate) use rows::rows_per_statement;
 pub(crate) use single::store_one;
 pub(crate) use stamps::{next_version, now, touching};

@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::batch::Written;
 use super::stored;
+use super::written::Written;
 use crate::context::{ModelContext, Prepared};
 use crate::error::{Error, Result};
 use crate::model::AnyRecord;

@@ -26,9 +26,11 @@ pub(crate) fn store_one<'a>(
         let reads_stored_row = !is_new
             && (table.columns.iter().any(|column| column.encrypted)
                 || mode.upserts() && trash::has_followers(cx, table)
+                || mode.upserts() && trash::is_trashed(record)
                 || mode == Mode::UpsertJson && stored::skipped(table).next().is_some());
         if checks_version
             || reads_stored_row
+            || mode == Mode::UpsertJson && stored::is_rounded(cx, table)
             || raises_sequence
             || table.has_hooks()
             || graph::has_added(record)
@@ -75,7 +77,7 @@ pub(crate) fn store_one<'a>(
             }
             record.set(column, value)?;
         }
-        graph::settle(record);
+        graph::settle(record, None);
         Ok(())
     })
 }

@@ -6,8 +6,8 @@ use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::{AnyRecord, key_of};
 use crate::schema::{Column, Role, Table};
-use crate::sql::{Expr, Select};
-use crate::value::{KeyValue, Value};
+use crate::sql::{Backend, Expr, Select};
+use crate::value::{ColumnKind, KeyValue, Value};
 
 /// These outputs of each stored row that has one of the keys. A key that is unassigned has none.
 pub(super) async fn by_key<'k>(
@@ -75,4 +75,14 @@ pub(super) async fn fill_skipped(
         }
     }
     Ok(())
+}
+
+/// Whether a row may hold a time less finely than its record did.
+pub(super) fn is_rounded(cx: &ModelContext, table: &Table) -> bool {
+    use ColumnKind as K;
+    let has_microseconds = |column: &Column| {
+        cx.backend() == Backend::Postgres
+            && matches!(column.kind, K::Instant | K::DateTime | K::Time | K::Duration)
+    };
+    table.columns.iter().any(|column| column.rounded || column.role == Role::Data && has_microseconds(column))
 }

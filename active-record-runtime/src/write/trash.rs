@@ -8,10 +8,10 @@ use std::collections::{HashMap, HashSet};
 use futures_util::future::BoxFuture;
 use time::Duration;
 
-use super::batch::Written;
 use super::delete::{require_current, stands_alone};
 use super::reach::{Among, Reach};
 use super::stamps;
+use super::written::Written;
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::{AnyRecord, key_of};
@@ -87,11 +87,18 @@ async fn restore(cx: &ModelContext, table: &'static Table, row: Expr) -> Result<
     Ok(())
 }
 
-/// The rows that went to the trash with a record whose `deleted_at` an upsert replaces.
+/// The rows that go into the trash or out of it with a record whose `deleted_at` an upsert replaces.
 pub(super) struct Followers {
-    reach: Reach,
-    from: Value,
+    /// The records of the upsert too, which say for themselves where they belong.
+    all: Reach,
+    others: Reach,
+    among: Among,
     to: Value,
+}
+
+pub(super) fn is_trashed(record: &dyn AnyRecord) -> bool {
+    let deleted_at = record.table().with_role(Role::DeletedAt);
+    deleted_at.is_some_and(|column| record.get(column).is_ok_and(|at| !at.is_null()))
 }
 
 /// Whether a record of `table` may take others along to the trash.
@@ -99,8 +106,7 @@ pub(super) fn has_followers(cx: &ModelContext, table: &'static Table) -> bool {
     table.with_role(Role::DeletedAt).is_some() && cascade_group(cx, table).len() > 1
 }
 
-/// `moves` has each record's key, its stored `deleted_at` and its new one. The records that are
-/// `written` say for themselves where they belong.
+/// `moves` has each record's key, its stored `deleted_at` and its new one.
 pub(super) async fn followers(
     cx: &ModelContext,
     table: &'static Table,
@@ -108,31 +114,39 @@ pub(super) async fn followers(
     written: &[KeyValue],
 ) -> Result<Vec<Followers>> {
     let mut all = Vec::new();
-    if moves.is_empty() || !has_followers(cx, table) {
+    let has_rules = !table.relationships.is_empty() || cx.schema().referrers(table).next().is_some();
+    if moves.is_empty() || !has_rules {
         return Ok(all);
     }
     let mut alike: HashMap<KeyValue, Vec<&KeyValue>> = HashMap::new();
-    for (key, from, to) in moves {
+    let has_followers = has_followers(cx, table);
+    for (key, from, to) in moves.into_iter().filter(|(_, from, _)| has_followers || from.is_null()) {
         alike.entry(KeyValue::Many(vec![from, to])).or_default().push(key);
     }
     let written: HashSet<_> = written.iter().collect();
     for (stamps, keys) in alike {
         let (from, to) = (stamps.parts()[0].clone(), stamps.parts()[1].clone());
-        let mut reach =
-            Reach::walk(cx, table, Expr::keys(table, keys), &Among::TrashedAt(from.clone())).await?;
-        for (_, keys) in reach.tables.iter_mut().filter(|(own, _)| *own == table) {
+        let among = if from.is_null() { Among::Live } else { Among::TrashedAt(from) };
+        let reach = Reach::walk(cx, table, Expr::keys(table, keys), &among).await?;
+        let mut others = Reach { tables: reach.tables.clone(), roots: 0 };
+        for (_, keys) in others.tables.iter_mut().filter(|(own, _)| *own == table) {
             keys.retain(|key| !written.contains(key));
         }
-        all.push(Followers { reach, from, to });
+        all.push(Followers { all: reach, others, among, to });
     }
     Ok(all)
 }
 
 impl Followers {
     pub(super) async fn follow(&self, cx: &ModelContext) -> Result<()> {
-        for (table, _) in self.reach.tables.iter().filter(|(_, keys)| !keys.is_empty()) {
-            let unmoved = Among::TrashedAt(self.from.clone()).condition(table).unwrap_or(Expr::FALSE);
-            mark(cx, table, self.reach.within(table).and(unmoved), &self.to).await?;
+        if matches!(self.among, Among::Live) {
+            self.all.check_denials(cx, true).await?;
+            self.others.run_hooks(cx, None).await?;
+            self.others.drop_tracked_edits(cx);
+        }
+        for (table, _) in self.others.tables.iter().filter(|(_, keys)| !keys.is_empty()) {
+            let unmoved = self.among.condition(table).unwrap_or(Expr::FALSE);
+            mark(cx, table, self.others.within(table).and(unmoved), &self.to).await?;
         }
         Ok(())
     }

@@ -127,3 +127,30 @@ async fn an_upsert_brings_back_what_went_to_the_trash_with_its_record() -> Outco
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn an_upsert_that_moves_a_record_to_the_trash_keeps_to_its_delete_rules() -> Outcome {
+    #[model(json, soft_delete)]
+    #[derive(Debug)]
+    struct Shelf {
+        id: i64,
+        deleted_at: Option<OffsetDateTime>,
+    }
+    #[model]
+    struct Jar {
+        id: i64,
+        shelf: BelongsTo<Shelf>,
+    }
+    let (db, trashed) = (open(schema![Folder, Jar]).await, r#"{"id": 1, "deleted_at": "2020-01-01"}"#);
+    Folder::insert_all(&db, &mut [folder(1, None), folder(2, Some(1)), folder(3, Some(2))]).await?;
+    let mut root = Folder::create_or_update(&db, trashed).await?;
+    assert_eq!(Folder::count(&db).await?, 0);
+    root.restore(&db).await?;
+    assert_eq!(live_folders(&db).await, [1, 2, 3]);
+
+    Shelf::new(1).save(&db).await?;
+    Jar::new(1, BelongsTo::new(1)).save(&db).await?;
+    fails!(Shelf::create_or_update(&db, trashed).await, Error::DeleteDenied { .. });
+    assert_eq!(Shelf::count(&db).await?, 1);
+    Ok(())
+}

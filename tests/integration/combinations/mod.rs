@@ -1,9 +1,11 @@
 //! Where two features meet, each of which is right by itself.
 
 mod batches;
+mod copies;
 mod deletes;
 mod nested;
 mod pages;
+mod retries;
 mod undo;
 mod units;
 

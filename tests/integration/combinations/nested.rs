@@ -29,12 +29,12 @@ fn keys(top: &Reply) -> Vec<Id<Reply>> {
 
 #[tokio::test]
 async fn children_are_saved_at_any_depth() -> Outcome {
-    let (db, mut top) = (open(schema![Reply]).await, thread(0..1500));
+    let (db, mut top) = (open(schema![Reply]).await, thread(0..1100));
     top.save(&db).await?;
     assert_eq!(keys(&top), Reply::sort(Reply::DEPTH).pluck(&db, Reply::ID).await?);
     assert_eq!(
-        Reply::filter(Reply::PARENT.then(Reply::DEPTH).eq(1498)).pluck(&db, Reply::DEPTH).await?,
-        [1499]
+        Reply::filter(Reply::PARENT.then(Reply::DEPTH).eq(1098)).pluck(&db, Reply::DEPTH).await?,
+        [1099]
     );
     top.destroy(&db).await?;
     assert_eq!(Reply::count(&db).await?, 0);

@@ -171,3 +171,21 @@ async fn raw_json_with_a_number_that_would_be_rounded_is_not_stored() -> Outcome
     assert_eq!(Message::get(&db, 1).await?.body.get(), format!("[{}]", TOO_LONG[0]));
     Ok(())
 }
+
+#[tokio::test]
+async fn upserts_and_patches_give_a_time_as_finely_as_it_was_stored() -> Outcome {
+    #[model(json)]
+    #[derive(Debug, PartialEq)]
+    struct Visit {
+        id: i64,
+        #[attribute(time = unix, round)]
+        came: OffsetDateTime,
+        left: OffsetDateTime,
+    }
+    let db = open(schema![Visit]).await;
+    let times = r#""came": "2024-03-04T09:30:00.9Z", "left": "2024-03-04T09:30:00.123456789Z""#;
+    let visit = Visit::create_or_update(&db, format!(r#"{{"id": 1, {times}}}"#)).await?;
+    assert_eq!(visit, Visit::get(&db, 1).await?);
+    assert_eq!(Visit::patch(&db, 1, format!("{{{times}}}")).await?, visit);
+    Ok(())
+}

@@ -165,3 +165,48 @@ async fn the_keys_that_count_are_those_that_serde_reads() -> Outcome {
     assert_eq!((Shop::count(&db).await?, Label::count(&db).await?), (3, 1));
     Ok(())
 }
+
+#[tokio::test]
+async fn a_wrapper_is_refused_though_all_the_keys_inside_it_are_usual_outside() -> Outcome {
+    #[model(json)]
+    #[derive(Debug)]
+    struct Job {
+        id: Id<Self>,
+        status: Option<String>,
+        count: Option<i64>,
+    }
+    let db = open(schema![Job]).await;
+    for wrapper in [
+        r#"{"id": 1, "data": {"status": "done"}}"#,
+        r#"{"count": 1, "results": [{"id": 3, "status": "done"}]}"#,
+        r#"{"count": 0, "results": []}"#,
+    ] {
+        fails!(Job::import(&db, wrapper.as_bytes()).await, Error::Json { .. }, "wrapper");
+    }
+    Job::create_or_update(&db, r#"{"id": 1, "items": [{"id": 7}], "rows": []}"#).await?;
+    assert_eq!(Job::count(&db).await?, 1);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_blank_key_that_serde_made_up_is_a_missing_one() -> Outcome {
+    #[model(json)]
+    #[derive(Debug, Default)]
+    #[serde(default)]
+    struct Lax {
+        id: i64,
+        name: String,
+    }
+    #[model(json)]
+    #[derive(Debug)]
+    struct Deaf {
+        #[serde(skip_deserializing)]
+        id: String,
+        name: String,
+    }
+    let db = open(schema![Lax, Deaf]).await;
+    fails!(Lax::create_or_update(&db, r#"{"name": "a"}"#).await, Error::MissingPrimaryKey { .. });
+    fails!(Deaf::create_or_update(&db, r#"{"id": "1", "name": "a"}"#).await, Error::MissingPrimaryKey { .. });
+    assert_eq!(Lax::create_or_update(&db, r#"{"id": 0, "name": "a"}"#).await?.id, 0);
+    Ok(())
+}

@@ -113,12 +113,13 @@ impl World {
 
     /// Closes the containers, and frees their place on the server.
     pub async fn end(self) -> Result<(), Error> {
-        if !self.sqlite {
-            let schema: String = self.open.second.sql("SELECT current_schema()::text").scalar().await?;
-            self.open.first.close().await?;
-            self.open.second.sql(format!("DROP SCHEMA {schema} CASCADE")).execute().await?;
+        if self.sqlite {
+            return self.open.close().await;
         }
-        self.open.close().await
+        let schema: String = self.open.first.sql("SELECT current_schema()::text").scalar().await?;
+        self.open.close().await?;
+        self.place.execute(&format!("DROP SCHEMA {schema} CASCADE")).await;
+        Ok(())
     }
 
     pub async fn take(&mut self, step: &Step) -> Checked {

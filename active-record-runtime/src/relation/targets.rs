@@ -1,0 +1,143 @@
+//! What a relationship field holds: what was fetched into it, and what was added for the next save.
+
+use super::Label;
+use crate::error::{Error, Result};
+use crate::store::Fate;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    /// The owner has never been stored, so whatever is added is all there is.
+    New,
+    NotLoaded,
+    Loaded,
+}
+
+#[derive(Clone)]
+pub(crate) struct Targets<T> {
+    /// Those that are stored, then those that were added.
+    pub(crate) records: Vec<T>,
+    stored: usize,
+    /// How many of the added ones, from the first, serde put there.
+    deserialised: usize,
+    /// The latest is last.
+    uncommitted: Vec<Uncommitted<T>>,
+    state: State,
+    pub(super) label: Label,
+}
+
+/// Records that were stored in a transaction. If it rolls back, they count as added again.
+#[derive(Clone)]
+struct Uncommitted<T> {
+    fate: Fate,
+    /// How many of the last stored records they are.
+    listed: usize,
+    /// Or the records themselves, if the field doesn't show them.
+    unlisted: Vec<T>,
+    deserialised: usize,
+}
+
+impl<T> Targets<T> {
+    pub(super) fn empty(is_owner_stored: bool, label: Label) -> Self {
+        let state = if is_owner_stored { State::NotLoaded } else { State::New };
+        Self { records: Vec::new(), stored: 0, deserialised: 0, uncommitted: Vec::new(), state, label }
+    }
+
+    pub(super) fn holding(records: Vec<T>, label: Label) -> Self {
+        Self { records, state: State::Loaded, ..Self::empty(false, label) }
+    }
+
+    pub(super) fn by_serde(self) -> Self {
+        Self { deserialised: self.records.len(), ..self }
+    }
+
+    pub(super) fn get(&self) -> Result<&[T]> {
+        if self.is_loaded() {
+            Ok(&self.records)
+        } else {
+            Err(Error::NotLoaded { model: self.label.0, field: self.label.1 })
+        }
+    }
+
+    pub(super) fn is_loaded(&self) -> bool {
+        self.state == State::Loaded
+    }
+
+    pub(super) fn push(&mut self, record: T) {
+        self.records.push(record);
+        if self.state == State::New {
+            self.state = State::Loaded;
+        }
+    }
+
+    pub(super) fn fill(&mut self, fetched: Vec<T>) {
+        self.catch_up();
+        let added = self.records.split_off(self.stored);
+        self.unlist();
+        (self.stored, self.records, self.state) = (fetched.len(), fetched, State::Loaded);
+        self.records.extend(added);
+    }
+
+    pub(super) fn added(&mut self) -> &mut [T] {
+        self.catch_up();
+        &mut self.records[self.stored..]
+    }
+
+    pub(super) fn take_added(&mut self, only_deserialised: bool) -> impl Iterator<Item = T> {
+        self.catch_up();
+        let end = if only_deserialised { self.stored + self.deserialised } else { self.records.len() };
+        self.records.drain(self.stored..end)
+    }
+
+    pub(super) fn put_back(&mut self, added: impl Iterator<Item = T>) {
+        self.records.splice(self.stored..self.stored, added);
+    }
+
+    pub(super) fn discard_added(&mut self) {
+        self.catch_up();
+        self.deserialised = 0;
+        self.uncommitted.clear();
+        self.records.truncate(self.stored);
+    }
+
+    /// `fate` is that of the transaction, if the write isn't committed yet.
+    pub(super) fn settle(&mut self, fate: Option<&Fate>) {
+        let (listed, deserialised) = (self.records.len() - self.stored, self.deserialised);
+        match (fate.filter(|_| listed > 0), self.uncommitted.last_mut()) {
+            (None, _) => {}
+            (Some(fate), Some(last)) if last.fate == *fate => last.listed += listed,
+            (Some(fate), _) => {
+                self.uncommitted.push(Uncommitted {
+                    fate: fate.clone(),
+                    listed,
+                    unlisted: Vec::new(),
+                    deserialised,
+                });
+            }
+        }
+        if !self.is_loaded() {
+            self.unlist();
+            self.state = State::NotLoaded;
+        }
+        (self.stored, self.deserialised) = (self.records.len(), 0);
+    }
+
+    /// Empties the list, which must have only stored records, and keeps the uncommitted ones aside.
+    fn unlist(&mut self) {
+        for saved in self.uncommitted.iter_mut().rev().take_while(|saved| saved.listed > 0) {
+            let first = self.records.len().saturating_sub(std::mem::take(&mut saved.listed));
+            saved.unlisted.extend(self.records.drain(first..));
+        }
+        self.records.clear();
+    }
+
+    /// Goes by the transactions that have ended.
+    fn catch_up(&mut self) {
+        while let Some(last) = self.uncommitted.pop_if(|last| last.fate.committed().is_some()) {
+            if last.fate.committed() == Some(false) {
+                self.stored = self.stored.saturating_sub(last.listed);
+                self.put_back(last.unlisted.into_iter());
+                self.deserialised = last.deserialised;
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Values that were written in a transaction that rolled back are written again.
+
+use super::*;
+
+#[tokio::test]
+async fn a_block_that_is_run_again_stores_the_children_of_its_first_try() -> Outcome {
+    for (is_stored, loads) in [(false, false), (false, true), (true, false), (true, true)] {
+        let db = open(schema![Folder]).await;
+        let (mut root, mut child) = (folder(1, None), folder(2, None));
+        if is_stored {
+            root.save(&db).await?;
+        }
+        child.children.push(folder(3, None));
+        root.children.push(child);
+        for fails in [true, false] {
+            let root = &mut root;
+            let tried = db.transaction(|cx| async move {
+                root.save(&cx).await?;
+                if loads {
+                    root.load(&cx, Folder::CHILDREN).await?;
+                }
+                if fails { Err(Error::other("try again")) } else { Ok(()) }
+            });
+            assert_eq!(tried.await.is_err(), fails);
+        }
+        assert_eq!(live_folders(&db).await, [1, 2, 3]);
+
+        // Once committed, they are no longer added.
+        Folder::get(&db, 2).await?.destroy(&db).await?;
+        root.save(&db).await?;
+        assert_eq!(live_folders(&db).await, [1]);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn only_the_children_of_the_savepoint_that_rolled_back_count_as_added_again() -> Outcome {
+    let db = open(schema![Folder]).await;
+    let (unit, mut root) = (db.context(), folder(1, None));
+    root.children.push(folder(2, None));
+    root.save(&unit).await?;
+    root.children.push(folder(3, None));
+    let own = &mut root;
+    let failed =
+        unit.transaction(|cx| async move { own.save(&cx).await.and(Err::<(), _>(Error::other("no"))) });
+    fails!(failed.await, Error::Other { .. });
+    folder(2, None).destroy(&unit).await?;
+    root.save(&unit).await?;
+    assert_eq!(live_folders(&unit).await, [1, 3]);
+
+    unit.rollback().await?;
+    root.save(&db).await?;
+    assert_eq!(live_folders(&db).await, [1, 2, 3]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_edit_that_a_delete_dropped_is_not_saved_with_a_later_one() -> Outcome {
+    #[model(soft_delete)]
+    #[derive(Clone)]
+    struct Memo {
+        id: i64,
+        title: String,
+        body: String,
+        deleted_at: Option<OffsetDateTime>,
+    }
+    let (db, mut memo) = (open(schema![Memo]).await, Memo::new(1, "old", "old"));
+    memo.save(&db).await?;
+    let form = db.context();
+    let tracked = form.track(memo.clone());
+    tracked.edit(|memo| memo.title = "dropped".into());
+    memo.delete(&form).await?;
+    memo.restore(&form).await?;
+    tracked.edit(|memo| memo.body = "new".into());
+    form.save().await?;
+    assert_eq!(Memo::pluck(&db, (Memo::TITLE, Memo::BODY)).await?, [("old".into(), "new".into())]);
+    assert!(!form.has_changes());
+    Ok(())
+}
