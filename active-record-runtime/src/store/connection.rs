@@ -6,7 +6,7 @@ use crate::sql::Backend;
 use crate::sql::postgres::{WRITE_LOCK, lock_key};
 
 pub(super) enum Connection {
-    Sqlite(sqlite::Connection),
+    Sqlite(Box<sqlite::Connection>),
     #[cfg(feature = "postgres")]
     Postgres(Box<super::postgres::Connection>),
 }

@@ -176,16 +176,24 @@ async fn raw_json_with_a_number_that_would_be_rounded_is_not_stored() -> Outcome
 async fn upserts_and_patches_give_a_time_as_finely_as_it_was_stored() -> Outcome {
     #[model(json)]
     #[derive(Debug, PartialEq)]
-    struct Visit {
+    struct Rounded {
         id: i64,
         #[attribute(time = unix, round)]
-        came: OffsetDateTime,
-        left: OffsetDateTime,
+        at: OffsetDateTime,
     }
-    let db = open(schema![Visit]).await;
-    let times = r#""came": "2024-03-04T09:30:00.9Z", "left": "2024-03-04T09:30:00.123456789Z""#;
-    let visit = Visit::create_or_update(&db, format!(r#"{{"id": 1, {times}}}"#)).await?;
-    assert_eq!(visit, Visit::get(&db, 1).await?);
-    assert_eq!(Visit::patch(&db, 1, format!("{{{times}}}")).await?, visit);
-    Ok(())
+    #[model(json)]
+    #[derive(Debug, PartialEq)]
+    struct Fine {
+        id: i64,
+        at: OffsetDateTime,
+    }
+    async fn check<M: Upsertable<Key = i64> + Queryable + PartialEq + std::fmt::Debug>(db: Db) -> Outcome {
+        let at = r#""at": "2024-03-04T09:30:00.123456789Z""#;
+        let record = M::create_or_update(&db, format!(r#"{{"id": 1, {at}}}"#)).await?;
+        assert_eq!(record, M::get(&db, 1).await?);
+        assert_eq!(M::patch(&db, 1, format!("{{{at}}}")).await?, record);
+        Ok(())
+    }
+    check::<Rounded>(open_sqlite(schema![Rounded]).await).await?;
+    check::<Fine>(open(schema![Fine]).await).await
 }
