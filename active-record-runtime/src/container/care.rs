@@ -37,9 +37,11 @@ impl ModelContainer {
     /// is there already is [moved aside](Self::move_aside), and its new path is returned.
     ///
     /// # Errors
-    /// [`Error::Corrupt`] for a damaged backup, and as `move_aside`.
+    /// [`Error::Corrupt`] for a damaged or empty backup, [`Error::InvalidInput`] when the two are
+    /// one file, and as `move_aside`.
     pub async fn restore(backup: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Option<PathBuf>> {
         let (backup, path) = (backup.as_ref().to_owned(), file_at(path.as_ref(), "`restore`")?);
+        require_backup(&file_at(&backup, "`restore`")?, &path).await?;
         let source = Self::open(ModelConfiguration::new(&backup).read_only(true), Schema::default()).await?;
         let restored = async {
             if let Some(cause) = source.check_integrity().await?.into_iter().next() {
@@ -61,6 +63,23 @@ fn file_at(location: &Path, call: &str) -> Result<PathBuf> {
         return Err(Error::needs_a_file(call));
     }
     options.path.ok_or_else(|| Error::invalid(format!("{call} needs a file, not a database in memory")))
+}
+
+/// Refuses what would open as a database and still can't replace `path`.
+async fn require_backup(backup: &Path, path: &Path) -> Result<()> {
+    // Opening it gives the better error.
+    let Ok(real) = tokio::fs::canonicalize(backup).await else { return Ok(()) };
+    if tokio::fs::canonicalize(path).await.is_ok_and(|target| target == real) {
+        let path = path.display();
+        return Err(Error::invalid(format!(
+            "`restore` was given {path} as its own backup; name another file"
+        )));
+    }
+    // SQLite takes an empty file for a new database.
+    if tokio::fs::metadata(real).await.is_ok_and(|file| file.is_file() && file.len() == 0) {
+        return Err(Error::Corrupt { path: backup.into(), cause: "the backup is an empty file".into() });
+    }
+    Ok(())
 }
 
 /// A sound database that another connection has open can't be locked exclusively.

@@ -43,3 +43,15 @@ async fn restore_checks_the_backup_and_keeps_what_it_replaces() -> Outcome {
     assert_eq!(names(&*ModelContainer::open(aside, schema![Item]).await?).await, ["new", "old"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn restore_refuses_an_empty_file_and_the_database_itself() -> Outcome {
+    let (db, empty) = (open_sqlite(schema![Item]).await, Place::sqlite());
+    add(&db, "kept").await.and(db.close().await)?;
+    std::fs::write(empty.path(), "")?;
+    fails!(ModelContainer::restore(empty.path(), db.place.path()).await, Error::Corrupt { .. }, "empty");
+    let itself = db.place.folder.path().join(".").join("test.db");
+    fails!(ModelContainer::restore(itself, db.place.path()).await, Error::InvalidInput { .. }, "own backup");
+    assert_eq!(db.place.files(), ["test.db"]);
+    Ok(())
+}
