@@ -18,7 +18,12 @@ pub(crate) async fn collect(cx: &ModelContext) -> Result<u64> {
         return Ok(0);
     }
     let atomic = cx.atomic("collection", "external files").await?;
-    let referenced = referenced(&atomic).await?;
+    let (known, folder) = (referenced(&atomic).await?, vault.clone());
+    let look = move || folder.has_others(&known).map(|has_others| (has_others, known));
+    let (has_others, mut referenced) = blocking("collect external files", look).await?;
+    if has_others {
+        referenced.extend(migrate::mentioned_files(&atomic).await?);
+    }
     let log = cx.shared.store.options().path.as_deref().map(|path| beside(path, "-wal"));
     // The lock goes along, so that it is held to the end even if this future is dropped.
     let collect = move || {

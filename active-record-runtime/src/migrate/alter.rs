@@ -9,6 +9,7 @@ use super::meta::{self, TableRecord};
 use super::pairing::Pairing;
 use crate::schema::{Column, Role, Table};
 use crate::sql::{Backend, ddl, quote};
+use crate::value::ColumnKind;
 
 const USE_MAP: &str = "convert the rows with `map` in a custom stage of a `MigrationPlan`";
 
@@ -89,7 +90,7 @@ impl Diff {
         for &(column, stored) in &pairing.columns {
             reshape |= match stored {
                 None => self.add(pairing, column, licence),
-                Some(stored) => self.compare(pairing, column, stored, (record, wanted), all),
+                Some(stored) => self.compare(pairing, column, stored, (record, wanted), all, licence),
             };
         }
         self.leftover_columns(pairing, record, licence);
@@ -147,6 +148,7 @@ impl Diff {
         stored: &FoundColumn,
         (record, wanted): (&TableRecord, &TableRecord),
         all: &[Pairing<'_>],
+        licence: Licence<'_>,
     ) -> bool {
         let (table, old_name) = (&pairing.found.name, stored.name.to_lowercase());
         let rows = |test: &str| count(table, &format!("{} {test}", quote(&stored.name)));
@@ -189,11 +191,28 @@ impl Diff {
                 Some((parent.found.name.as_str(), parent.stored(parent.table.sole_key())?.name.as_str()))
             });
             self.doubts.extend(key.map(|key| Doubt::orphans(column, (table, &stored.name), key)));
+            if let Some((old, new)) = old_parent.zip(parent)
+                && !may_retarget(column, old, &new.found.name, licence)
+            {
+                let doubt = Doubt::certain(
+                    format!("{} referred to `{old}`, and now refers to `{}`", column.label(), new.table.name),
+                    "its keys would name other records, so set or clear them in a custom stage of a `MigrationPlan`",
+                );
+                self.doubts.push(doubt.unless_none(rows("IS NOT NULL"), "with a value"));
+            }
         }
         column.nullable == stored.required
             || !same_parent
             || record.rules.get(&old_name) != wanted.rules.get(&column.name.to_lowercase())
     }
+}
+
+/// Whether the keys of the table `old` may be taken for those of `new`: where the program's code
+/// sees to that, or where they can't be equal by chance.
+fn may_retarget(column: &Column, old: &str, new: &str, licence: Licence<'_>) -> bool {
+    licence.has_code
+        || column.kind == ColumnKind::Uuid
+        || licence.earlier_maps.iter().any(|(from, to)| same(from.name, old) && same(to.name, new))
 }
 
 fn can_fill(column: &Column) -> bool {

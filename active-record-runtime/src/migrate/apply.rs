@@ -1,9 +1,12 @@
 //! Makes the changes of a diff, inside the caller's transaction, and keeps what was made by hand.
 
+use std::collections::BTreeMap;
+
 use super::change::Change;
 use super::clauses::Handiwork;
 use super::diff::Diff;
 use super::doubts::{self, Doubt};
+use super::layout::same;
 use super::{Reporter, fill, meta, postgres, run, sqlite};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
@@ -16,12 +19,22 @@ pub(super) struct Applied {
     /// The SQL that makes each suspended trigger again.
     triggers: Vec<String>,
     dropped_any: bool,
+    /// From [`sqlite::strings_in_dependents`], before anything was dropped.
+    strings: BTreeMap<String, usize>,
 }
 
 /// `cx` sees the new schema.
 pub(super) async fn apply(cx: &ModelContext, diff: &Diff, progress: Reporter<'_>) -> Result<Applied> {
-    let mut applied = Applied { triggers: Vec::new(), dropped_any: false };
-    for change in diff.changes.iter().filter(|change| !matches!(change, Change::AddForeignKeys(_))) {
+    let mut applied = Applied { triggers: Vec::new(), dropped_any: false, strings: BTreeMap::new() };
+    if cx.backend() == Backend::Sqlite && diff.changes.iter().any(Change::drops_data) {
+        // What is a string already must count as one. A view that is broken now may yet be mended.
+        match sqlite::check_dependents(cx).await {
+            Ok(()) | Err(Error::Database { .. }) => {}
+            Err(other) => return Err(other),
+        }
+        applied.strings = sqlite::strings_in_dependents(cx).await?;
+    }
+    for change in diff.changes.iter().filter(|change| !change.follows_stage()) {
         let step = change.description();
         progress.report(&step, 0);
         applied.make(cx, change, &step, progress).await.map_err(|error| match error {
@@ -35,8 +48,9 @@ pub(super) async fn apply(cx: &ModelContext, diff: &Diff, progress: Reporter<'_>
     Ok(applied)
 }
 
-pub(super) async fn add_foreign_keys(cx: &ModelContext, diff: &Diff, progress: Reporter<'_>) -> Result<()> {
-    for change in diff.changes.iter().filter(|change| matches!(change, Change::AddForeignKeys(_))) {
+/// Makes the changes that follow a stage's own code.
+pub(super) async fn finish(cx: &ModelContext, diff: &Diff, progress: Reporter<'_>) -> Result<()> {
+    for change in diff.changes.iter().filter(|change| change.follows_stage()) {
         progress.report(&change.description(), 0);
         run(cx, &change.sql(cx.schema(), cx.backend()).join(";\n")).await?;
     }
@@ -70,7 +84,11 @@ impl Applied {
         match change {
             Change::Fill(table, column) => fill::fill(cx, table, column, step, progress).await?,
             Change::Reseal(table, column, old_table, old_column) => {
-                fill::reseal(cx, table, column, (old_table, old_column)).await?
+                fill::reseal(cx, table, column, (old_table, old_column)).await?;
+                if !same(old_table, table.name) || !same(old_column, column.name) {
+                    let stamp = uuid::Uuid::new_v4().simple().to_string();
+                    meta::put(cx, &meta::moved(table, column), Some(stamp)).await?;
+                }
             }
             // PostgreSQL itself keeps track of what depends on a table.
             _ if cx.backend() == Backend::Postgres => {}
@@ -106,12 +124,22 @@ impl Applied {
         for sql in &self.triggers {
             run(cx, sql).await?;
         }
-        let checked = if self.dropped_any { sqlite::check_dependents(cx).await } else { Ok(()) };
-        checked.map_err(|error| match error {
-            Error::Database { message, .. } => {
-                super::refusal(format!("a view or trigger uses what is dropped ({message}); drop it in the `will_migrate` of a custom stage"))
+        if !self.dropped_any {
+            return Ok(());
+        }
+        let cause = match sqlite::check_dependents(cx).await {
+            Err(Error::Database { message, .. }) => message,
+            Err(other) => return Err(other),
+            Ok(()) => {
+                let mut now = sqlite::strings_in_dependents(cx).await?.into_iter();
+                match now.find(|(name, count)| self.strings.get(name).is_some_and(|before| count > before)) {
+                    Some((name, _)) => format!("a quoted name in the {name} would become a string"),
+                    None => return Ok(()),
+                }
             }
-            other => other,
-        })
+        };
+        Err(super::refusal(format!(
+            "a view or trigger uses what is dropped ({cause}); drop it in the `will_migrate` of a custom stage"
+        )))
     }
 }

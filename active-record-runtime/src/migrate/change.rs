@@ -2,7 +2,7 @@
 
 use super::clauses::Clause;
 use super::hints::PARKED;
-use super::{meta, postgres, sqlite};
+use super::{meta, postgres, sqlite, symmetry};
 use crate::schema::{Column, HISTORY, Schema, Table};
 use crate::sql::ddl::{self, IndexPlan};
 use crate::sql::derived::Derived;
@@ -52,8 +52,10 @@ pub(super) enum Change {
     /// PostgreSQL can't put off its foreign keys' actions, so it goes without them meanwhile.
     /// It names the library's own: each column and the table that it refers to.
     DropForeignKeys(String, Vec<(String, String)>),
-    /// Made last of all, after a stage's own code.
+    /// Made after a stage's own code, as is the next.
     AddForeignKeys(&'static Table),
+    /// Stores each link of a table in the other direction too.
+    Mirror(&'static Table),
 }
 
 impl Change {
@@ -63,6 +65,7 @@ impl Change {
             // Its history triggers know the columns by their old names.
             Self::Empty(..) if backend == Backend::Postgres => 1,
             Self::AddForeignKeys(_) => 16,
+            Self::Mirror(_) => 17,
             Self::DropIndex(_) => 1,
             Self::DropTable(_) => 2,
             Self::RenameTable(..) | Self::ParkTable(_) => 3,
@@ -80,6 +83,10 @@ impl Change {
             Self::CreateIndex(..) => 14,
             Self::CreateDerived(_) => 15,
         }
+    }
+
+    pub(super) fn follows_stage(&self) -> bool {
+        matches!(self, Self::AddForeignKeys(_) | Self::Mirror(_))
     }
 
     /// The table whose rows it rewrites, during which no trigger of the user's may fire.
@@ -120,6 +127,7 @@ impl Change {
             Self::ParkTable(old) => format!("rename the table `{old}` to `{PARKED}`"),
             Self::DropForeignKeys(name, _) => format!("take the foreign keys off `{name}`"),
             Self::AddForeignKeys(table) => format!("give `{}` its foreign keys", table.name),
+            Self::Mirror(table) => format!("store each link of `{}` in both directions", table.name),
             Self::Empty(table, _) => format!("empty the table `{}`, for `map` to fill", table.name),
             Self::DropColumn { table, name, .. } => format!("drop the column `{}.{name}`", table.name),
             Self::CreateTable(table) => format!("create the table `{}`", table.name),
@@ -163,6 +171,7 @@ impl Change {
             Self::AddColumn(table, column) => {
                 alter(table, format!("ADD COLUMN {}", ddl::optional_column(schema, column, backend)))
             }
+            Self::Mirror(table) => symmetry::mirror(table),
             Self::Fill(..) | Self::Reseal(..) => return Vec::new(),
             Self::DropDerived(old) => return old.drop.clone(),
             Self::CreateDerived(new) => return new.create.clone(),

@@ -22,6 +22,8 @@ pub(super) struct Licence<'l> {
     pub(super) previous: Option<&'l Schema>,
     /// The old and the new table of each `map`.
     pub(super) maps: &'l [(&'static Table, &'static Table)],
+    /// The same for the stages before this one.
+    pub(super) earlier_maps: &'l [(&'static Table, &'static Table)],
     /// Whether the stage has code of its own.
     pub(super) has_code: bool,
     /// Whether the database is at the schema's version already.
@@ -37,6 +39,8 @@ pub(super) struct Diff {
     pub(super) backend: Backend,
     pub(super) changes: Vec<Change>,
     pub(super) doubts: Vec<Doubt>,
+    /// Those to settle once the tables have changed and a stage's code has run.
+    pub(super) final_doubts: Vec<Doubt>,
     /// The entries that change, with `None` for those that go.
     pub(super) entries: BTreeMap<String, Option<String>>,
     pub(super) kept: Vec<Kept>,
@@ -66,6 +70,7 @@ impl Diff {
             }
         }
         diff.order_table_renames();
+        diff.make_symmetric(schema, &pairings, licence);
         diff.reseal(layout, schema, &pairings.all, licence);
         diff.derive(layout, schema, &pairings.all, licence);
         diff.record(schema, &pairings, licence);
@@ -123,8 +128,7 @@ impl Diff {
             let wanted = TableRecord::of(schema, table, self.backend);
             match pairings.of(table).map(|pairing| &pairing.found.record) {
                 Some(None) => {}
-                Some(Some(old))
-                    if idle && *old == (TableRecord { hints: old.hints.clone(), ..wanted.clone() }) => {}
+                Some(Some(old)) if idle && old.serves_as(&wanted) => {}
                 _ => {
                     _ = self.entries.insert(TableRecord::key(table.name), serde_json::to_string(&wanted).ok())
                 }

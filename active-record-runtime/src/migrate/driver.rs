@@ -10,11 +10,12 @@ use super::marker::Marker;
 use super::pairing::Pairings;
 use super::plan::Version;
 use super::{
-    MigrationPlan, Reporter, Settings, adopt, apply, links, meta, postgres, refusal, run, sqlite, stage,
+    MigrationPlan, Reporter, Settings, adopt, apply, links, meta, postgres, refusal, run, scrub, sqlite,
+    stage,
 };
 use crate::context::{Atomic, ModelContext};
 use crate::error::{Error, Result};
-use crate::schema::{HISTORY, META, Table};
+use crate::schema::{Column, HISTORY, META, Table};
 use crate::sql::{Backend, Dialect};
 use crate::store::{Access, Begin, Origin};
 
@@ -35,11 +36,11 @@ pub(super) struct Move {
 }
 
 pub(super) struct Driver<'d> {
-    plan: &'d MigrationPlan,
+    pub(super) plan: &'d MigrationPlan,
     versions: Vec<&'d Version>,
-    settings: &'d Settings,
+    pub(super) settings: &'d Settings,
     /// The ids of the encryption keys, the present one first.
-    keys: Vec<String>,
+    pub(super) keys: Vec<String>,
 }
 
 pub(crate) async fn open(cx: &ModelContext, plan: &MigrationPlan, settings: &Settings) -> Result<Opened> {
@@ -55,14 +56,19 @@ pub(crate) async fn open(cx: &ModelContext, plan: &MigrationPlan, settings: &Set
         sqlite::ready_for_writing(cx, pending).await?;
     }
     if pending {
-        let (had_tables, encryption) = (!layout.tables.is_empty(), layout.encryption());
+        let was_requested = layout.entries.0.contains_key(scrub::REQUEST);
         // If this fails or is dropped, so is the connection.
         sqlite::enforce_foreign_keys(cx, false).await?;
-        layout = driver.migrate(cx).await?;
-        sqlite::enforce_foreign_keys(cx, true).await?;
-        if had_tables && layout.encryption() != encryption {
-            sqlite::scrub(cx).await?;
+        let migrated = driver.migrate(cx).await;
+        // The versions before one that fails have committed, and may have asked for it.
+        match migrated {
+            Ok(_) if !was_requested => scrub::if_requested(cx).await?,
+            _ => scrub::quietly(cx).await,
         }
+        layout = migrated?;
+        sqlite::enforce_foreign_keys(cx, true).await?;
+    } else if !check_only && layout.entries.0.contains_key(scrub::REQUEST) {
+        scrub::quietly(cx).await;
     }
     let (has_sequences, wal) = (sqlite::has_sequences(cx).await?, sqlite::log_path(cx).await?);
     Ok(Opened { has_sequences, wal, ..opened(cx, &layout).await? })
@@ -80,6 +86,16 @@ async fn opened(cx: &ModelContext, layout: &Layout) -> Result<Opened> {
 
 pub(super) async fn snapshot(cx: &ModelContext) -> Result<Atomic> {
     cx.begin_on(Access::Setting, Begin::Snapshot, Origin::call("open", "the container")).await
+}
+
+/// Refuses a second automatic move to one version, which would be followed by a third.
+pub(super) fn require_progress(last_automatic: &mut Option<usize>, next: Move) -> Result<()> {
+    if !next.staged && last_automatic.replace(next.to) == Some(next.to) {
+        let problem =
+            "the tables still differ from the models after being migrated; is another program changing them?";
+        return Err(refusal(problem.into()));
+    }
+    Ok(())
 }
 
 impl<'d> Driver<'d> {
@@ -102,9 +118,18 @@ impl<'d> Driver<'d> {
         }
     }
 
+    pub(super) fn encrypted_column(&self) -> Option<&'static Column> {
+        self.plan
+            .newest()
+            .schema
+            .tables()
+            .iter()
+            .flat_map(|table| table.columns)
+            .find(|column| column.encrypted)
+    }
+
     fn check_key(&self, layout: &Layout) -> Result<()> {
-        let models = self.plan.newest().schema.tables().iter().flat_map(|table| table.columns);
-        let cause = match (models.into_iter().find(|column| column.encrypted), layout.entries.0.get(meta::KEY)) {
+        let cause = match (self.encrypted_column(), layout.entries.0.get(meta::KEY)) {
             (Some(column), _) if self.keys.is_empty() => format!("{} is encrypted; give `ModelConfiguration::encryption_key`", column.label()),
             (Some(_), Some(id)) if !self.keys.contains(id) => {
                 "the database is encrypted with another key; to change keys, also give the old one as `previous_encryption_key`".into()
@@ -126,7 +151,8 @@ impl<'d> Driver<'d> {
                 Some(next) if !next.staged => self.diff(&layout, next).doubts,
                 _ => Vec::new(),
             };
-            doubts::settle(Some(&snapshot), &doubts).await.map(|()| (layout, next.is_some() && !check_only))
+            let pending = !check_only && (next.is_some() || self.rotates(&layout));
+            doubts::settle(Some(&snapshot), &doubts).await.map(|()| (layout, pending))
         }
         .await;
         snapshot.finish(looked).await
@@ -177,7 +203,9 @@ impl<'d> Driver<'d> {
     pub(super) fn diff(&self, layout: &Layout, Move { to, staged }: Move) -> Diff {
         let version = self.versions[to];
         let maps = if staged { version.stage.tables() } else { Vec::new() };
+        let earlier: Vec<_> = self.versions[..to].iter().flat_map(|version| version.stage.tables()).collect();
         let licence = Licence {
+            earlier_maps: &earlier,
             drop_fields: staged || self.settings.allow_data_loss,
             previous: staged.then(|| &*self.versions[to - 1].schema),
             maps: &maps,
@@ -202,9 +230,11 @@ impl<'d> Driver<'d> {
             let atomic = self.lock(cx).await?;
             // Read again under the lock: another process may have been quicker.
             let layout = Layout::read(&atomic, &self.plan.all_models()).await?;
-            let Some(next) = self.next_move(&layout)? else { return atomic.commit().await.map(|()| layout) };
-            if !next.staged && last_automatic.replace(next.to) == Some(next.to) {
-                return Err(refusal("the tables still differ from the models after being migrated; is another program changing them?".into()));
+            let (next, rotates) = (self.next_move(&layout)?, self.rotates(&layout));
+            match next {
+                Some(next) => require_progress(&mut last_automatic, next)?,
+                None if rotates => {}
+                None => return atomic.commit().await.map(|()| layout),
             }
             if let Some(path) =
                 path.as_ref().filter(|_| std::mem::take(&mut first) && !layout.tables.is_empty())
@@ -212,7 +242,10 @@ impl<'d> Driver<'d> {
                 marker = Marker::raise(path).await;
                 self.back_up(cx, path).await?;
             }
-            let moved = self.make(&atomic, layout, next).await;
+            let moved = match next {
+                Some(next) if !rotates => self.make(&atomic, layout, next).await,
+                _ => Box::pin(self.rotate(&atomic, layout)).await,
+            };
             atomic.finish(moved).await.inspect_err(|_| drop(marker.take()))?;
         }
     }
@@ -241,7 +274,7 @@ impl<'d> Driver<'d> {
         cx.shared.store.clone().back_up(folder.join(name)).await
     }
 
-    async fn make(&self, cx: &ModelContext, mut layout: Layout, next: Move) -> Result<()> {
+    pub(super) async fn make(&self, cx: &ModelContext, mut layout: Layout, next: Move) -> Result<()> {
         let version = self.versions[next.to];
         let (progress, stage) = (
             Reporter(self.settings, version.number),
@@ -250,7 +283,7 @@ impl<'d> Driver<'d> {
         if cx.backend() == Backend::Postgres {
             run(cx, &postgres::beginning()).await?;
         }
-        let mut old_orphans = None;
+        let (mut old_orphans, encryption) = (None, (!layout.tables.is_empty()).then(|| layout.encryption()));
         if stage.has_code() {
             old_orphans = Some(sqlite::orphans(cx, &layout).await?);
             let old = &self.versions[next.to - 1].schema;
@@ -273,6 +306,9 @@ impl<'d> Driver<'d> {
                 .await?;
 
         let layout = Layout::read(cx, &version.schema).await?;
+        if encryption.is_some_and(|before| before != layout.encryption()) {
+            scrub::request(cx).await?;
+        }
         let cx = cx.with_schema(&version.schema, adopt::dialect(cx, &layout, &version.schema).await?);
         for (number, map) in stage.maps.iter().enumerate() {
             map.convert(&cx, number, &diff, progress).await?;
@@ -290,17 +326,21 @@ impl<'d> Driver<'d> {
             touched(key.child) && layout.table(key.child.name).is_some_and(|t| t.record.is_some())
         });
         let orphans = keys.map(|key| {
-            Doubt::orphans(
+            let mut doubt = Doubt::orphans(
                 key.column,
                 (key.child.name, key.column.name),
                 (key.parent.name, key.parent.sole_key().name),
-            )
+            );
+            if stage.has_code() && cx.backend() == Backend::Sqlite {
+                doubt.fix = format!("{}. {}", doubt.fix, sqlite::NO_ACTIONS);
+            }
+            doubt
         });
-        doubts::settle(Some(&cx), &orphans.collect::<Vec<_>>()).await?;
+        doubts::settle(Some(&cx), &orphans.chain(diff.final_doubts.clone()).collect::<Vec<_>>()).await?;
         if let Some(before) = old_orphans {
             sqlite::require_no_new_orphans(&cx, &Layout::read(&cx, &version.schema).await?, &before).await?;
         }
         links::require_carried(&cx, &diff.stranded, stranded).await?;
-        apply::add_foreign_keys(&cx, &diff, progress).await
+        apply::finish(&cx, &diff, progress).await
     }
 }

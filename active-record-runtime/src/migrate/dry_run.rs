@@ -8,7 +8,7 @@ use super::driver::{Driver, Move, snapshot};
 use super::layout::Layout;
 use super::plan::Version;
 use super::unreadable::{self, Stored, StoredColumn};
-use super::{MigrationPlan, MigrationStep, Settings, adopt, doubts};
+use super::{MigrationPlan, MigrationStep, Settings, adopt, doubts, rotation};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::schema::{Column, Role, Table};
@@ -50,6 +50,9 @@ pub(crate) async fn dry_run(
         preview.follow(&diff);
         layout = Layout { version: version.number, ..layout.after(&version.schema, &diff) };
         upcoming = (next.to + 1 < versions.len()).then_some(Move { to: next.to + 1, staged: true });
+    }
+    if driver.rotates(&found) {
+        preview.steps.push(step(plan.newest(), rotation::STEP.into()));
     }
     preview.read(plan.newest(), plan.newest().schema.tables()).await?;
     let steps = preview.steps;

@@ -3,7 +3,6 @@
 
 use super::change::Change;
 use super::diff::{Diff, Licence, Pairing};
-use super::doubts::Doubt;
 use super::hints::PARKED;
 use super::layout::{FoundTable, Layout, same};
 use super::meta;
@@ -56,24 +55,6 @@ impl Diff {
                         stored.name.clone(),
                     ));
                 }
-            }
-        }
-        for found in layout
-            .tables
-            .iter()
-            .filter(|found| rotating && !pairings.iter().any(|pairing| pairing.found.name == found.name))
-        {
-            if found
-                .record
-                .iter()
-                .flat_map(|record| record.kinds.values())
-                .any(|kind| kind.starts_with(meta::ENCRYPTED))
-            {
-                let what = format!(
-                    "the key changes, but no model names `{}`, which has encrypted columns",
-                    found.name
-                );
-                self.doubts.push(Doubt::certain(what, "add its model to the schema"));
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::clauses::Clause;
 use super::diff::{Diff, Kept};
 use super::meta::{self, Entries, TableRecord};
-use super::{postgres, sqlite};
+use super::{postgres, sqlite, symmetry};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::schema::{Column, HISTORY, META, Schema, Table};
@@ -90,7 +90,9 @@ impl Layout {
                 } else {
                     postgres::describe(cx, name).await?
                 };
-                layout.tables.push(FoundTable { record, ..found });
+                let mut found = FoundTable { record, ..found };
+                symmetry::infer(cx, models, &mut found).await?;
+                layout.tables.push(found);
             }
         }
         Ok(layout)

@@ -20,7 +20,12 @@ pub(crate) const KEY: &str = "schema:key";
 /// Starts the key of each `Derived`.
 pub(super) const DERIVED: &str = "schema:derived:";
 /// Starts the kind of an encrypted column.
-pub(super) const ENCRYPTED: &str = "encrypted ";
+pub(crate) const ENCRYPTED: &str = "encrypted ";
+
+/// The key of a stamp that changes whenever a rename gives this name to an encrypted column.
+pub(crate) fn moved(table: &Table, column: &Column) -> String {
+    format!("moved:{}.{}", table.name, column.name).to_lowercase()
+}
 
 /// What the library has made of a table, as far as the database can't tell by itself.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -36,6 +41,9 @@ pub(crate) struct TableRecord {
     /// The hints that the model had, which must not be applied again. Not every file has this.
     #[serde(default)]
     pub(super) hints: Option<Hints>,
+    /// Where it links a model to itself, whether each link is stored both ways. Nor has every file this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) symmetric: Option<bool>,
 }
 
 /// Each a column, or nothing for the table itself, and a former name.
@@ -73,7 +81,14 @@ impl TableRecord {
             rules: keys.map(|key| (key.column.name.to_lowercase(), format!("{:?}", key.rule))).collect(),
             indexes: ddl::indexes(table, backend).into_iter().map(|index| (index.name, index.sql)).collect(),
             hints: Some(hints_of(table)),
+            symmetric: super::symmetry::of(schema, table),
         }
+    }
+
+    /// Whether it differs from `wanted` only in what needs no write of its own.
+    pub(super) fn serves_as(&self, wanted: &Self) -> bool {
+        let symmetric = self.symmetric.and(wanted.symmetric);
+        *self == Self { hints: self.hints.clone(), symmetric, ..wanted.clone() }
     }
 
     pub(crate) fn key(table: &str) -> String {

@@ -20,13 +20,17 @@ mod layout;
 mod leftovers;
 mod links;
 mod marker;
+mod mentions;
 pub(crate) mod meta;
 mod once;
 mod pairing;
 mod plan;
 mod postgres;
+mod rotation;
+mod scrub;
 mod sqlite;
 mod stage;
+mod symmetry;
 mod unreadable;
 
 use std::path::PathBuf;
@@ -35,6 +39,7 @@ use std::sync::Arc;
 pub(crate) use driver::open;
 pub(crate) use dry_run::dry_run;
 pub(crate) use layout::Layout;
+pub(crate) use mentions::mentioned_files;
 pub use plan::MigrationPlan;
 pub use stage::MigrationStage;
 pub(crate) use unreadable::unreadable_rows;
@@ -156,7 +161,10 @@ fn refusal(problem: String) -> Error {
 
 /// Runs a query on the connection that writes, which is the one that a migration uses.
 async fn rows<T: FromRow>(cx: &ModelContext, sql: &str, names: &[&str]) -> Result<Vec<T>> {
-    let values = names.iter().map(|name| Value::Text((*name).into())).collect();
+    rows_with(cx, sql, names.iter().map(|name| Value::Text((*name).into())).collect()).await
+}
+
+async fn rows_with<T: FromRow>(cx: &ModelContext, sql: &str, values: Vec<Value>) -> Result<Vec<T>> {
     let request = Request::read(Statement::once(sql, values), Reader::new(T::from_row));
     Ok(cx
         .seat(Access::Setting, Origin::call("migration", "the container"))

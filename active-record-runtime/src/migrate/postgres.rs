@@ -15,6 +15,16 @@ pub(super) async fn table_names(cx: &ModelContext) -> Result<Vec<String>> {
     rows(cx, &format!("SELECT relname FROM {OWN_TABLES}"), &[]).await
 }
 
+/// Each table and column that this role may have stored encrypted values in.
+pub(super) async fn byte_columns(cx: &ModelContext) -> Result<Vec<(String, String)>> {
+    let sql = format!(
+        "SELECT relname, attname FROM pg_attribute, {OWN_TABLES} AND relkind IN ('r', 'p') AND NOT relispartition \
+         AND attrelid = pg_class.oid AND atttypid = 'bytea'::regtype AND NOT attisdropped AND attgenerated = '' \
+         AND has_column_privilege(attrelid, attnum, 'SELECT')"
+    );
+    rows(cx, &sql, &[]).await
+}
+
 pub(super) fn table_exists() -> String {
     format!("SELECT count(*) > 0 FROM {OWN_TABLES} AND relname = ?")
 }
@@ -98,8 +108,17 @@ pub(super) async fn is_migrating(cx: &ModelContext) -> Result<bool> {
 
 /// For each trigger that the library didn't make, the SQL to turn it off and on again.
 pub(super) async fn trigger_switches(cx: &ModelContext, table: &str) -> Result<Vec<(String, String)>> {
-    let sql = "SELECT tgname, tgrelid::bigint FROM pg_trigger WHERE tgrelid = ?::regclass AND NOT tgisinternal AND tgenabled = 'O' \
-        AND NOT starts_with(tgname, '_active_record_')";
+    switches(cx, table, "AND NOT starts_with(tgname, '_active_record_')").await
+}
+
+pub(super) async fn all_trigger_switches(cx: &ModelContext, table: &str) -> Result<Vec<(String, String)>> {
+    switches(cx, table, "").await
+}
+
+async fn switches(cx: &ModelContext, table: &str, which: &str) -> Result<Vec<(String, String)>> {
+    let sql = &format!(
+        "SELECT tgname, tgrelid::bigint FROM pg_trigger WHERE tgrelid = ?::regclass AND NOT tgisinternal AND tgenabled = 'O' {which}"
+    );
     // By the table's number, as it may be renamed in between.
     let switch = |how: &str, name: &str, table: i64| {
         for_each(&format!(

@@ -9,7 +9,12 @@ use super::{refusal, rows, run};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::schema::{Role, Schema, Table};
-use crate::sql::{Backend, ddl, literal, quote, script};
+use crate::sql::script::{self, Token};
+use crate::sql::{Backend, ddl, literal, quote};
+
+/// Why a stage may leave rows without their parent where the same SQL elsewhere would not.
+pub(super) const NO_ACTIONS: &str =
+    "On SQLite, raw SQL in a stage runs no foreign-key action, such as a cascade";
 
 pub(super) async fn table_names(cx: &ModelContext) -> Result<Vec<String>> {
     rows(
@@ -18,6 +23,18 @@ pub(super) async fn table_names(cx: &ModelContext) -> Result<Vec<String>> {
         &[],
     )
     .await
+}
+
+/// Each table and column that stores the program's data, table by table. A virtual table's data
+/// is in ordinary tables too.
+pub(super) async fn stored_columns(cx: &ModelContext) -> Result<Vec<(String, String)>> {
+    let tables = "SELECT name FROM sqlite_schema WHERE type = 'table' AND rootpage > 0 \
+        AND name NOT GLOB 'sqlite_*' AND (name NOT GLOB '_active_record_*' OR name = ?)";
+    let mut all = Vec::new();
+    for table in rows::<String>(cx, tables, &[crate::schema::META.name]).await? {
+        all.extend(rows(cx, "SELECT ?1, name FROM pragma_table_info(?1, 'main')", &[&table]).await?);
+    }
+    Ok(all)
 }
 
 pub(super) async fn describe(cx: &ModelContext, name: &str) -> Result<FoundTable> {
@@ -78,7 +95,7 @@ pub(super) async fn require_no_new_orphans(
             _ => continue,
         };
         return Err(refusal(format!(
-            "the stage breaks a foreign key of `{child}` ({harm}); keep the records that it refers to, or mend it in the stage"
+            "the stage breaks a foreign key of `{child}` ({harm}); keep the records that it refers to, or mend it in the stage. {NO_ACTIONS}"
         )));
     }
     Ok(())
@@ -130,6 +147,13 @@ pub(super) async fn made_by_hand(
     Ok(objects)
 }
 
+/// For each trigger on a table, the library's too, the SQL to drop it and to make it again.
+pub(super) async fn trigger_switches(cx: &ModelContext, table: &str) -> Result<Vec<(String, String)>> {
+    let sql = "SELECT name, sql FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = ? COLLATE NOCASE ORDER BY rowid";
+    let triggers = rows::<(String, String)>(cx, sql, &[table]).await?.into_iter();
+    Ok(triggers.map(|(name, sql)| (format!("DROP TRIGGER {}", quote(&name)), sql)).collect())
+}
+
 /// SQLite can't alter a column, so the table is made anew. Indexes and triggers go with the old one.
 pub(super) fn rebuild(schema: &Schema, table: &Table, keep_rows: bool, kept: &[Clause]) -> Vec<String> {
     const NEW: &str = "_active_record_rebuilt";
@@ -166,12 +190,19 @@ pub(super) fn rebuild(schema: &Schema, table: &Table, keep_rows: bool, kept: &[C
     steps
 }
 
-/// Renaming a column to itself makes SQLite check every view and trigger against the tables.
+/// Renaming a column to itself makes SQLite check every view and trigger against the tables. It also
+/// turns each double-quoted name that names nothing into a string.
 pub(super) async fn check_dependents(cx: &ModelContext) -> Result<()> {
     run(cx, &format!("ALTER TABLE {} RENAME COLUMN \"value\" TO \"value\"", crate::schema::META.name)).await
 }
 
-/// Rewrites the file, so that no free page and no old log keeps what is now encrypted otherwise.
-pub(super) async fn scrub(cx: &ModelContext) -> Result<()> {
-    run(cx, "VACUUM").await.and(run(cx, "PRAGMA wal_checkpoint(TRUNCATE)").await)
+/// The number of strings in each hand-made view, trigger and index, by its type and name.
+pub(super) async fn strings_in_dependents(cx: &ModelContext) -> Result<BTreeMap<String, usize>> {
+    let sql = "SELECT type || ' `' || name || '`', sql FROM sqlite_schema \
+        WHERE type <> 'table' AND sql IS NOT NULL AND name NOT GLOB '_active_record_*'";
+    let is_string = |token: &Token<'_>| matches!(token, Token::Quoted(text) if text.starts_with('\''));
+    let objects = rows::<(String, String)>(cx, sql, &[]).await?.into_iter();
+    Ok(objects
+        .map(|(name, sql)| (name, script::tokens(&sql).into_iter().filter(is_string).count()))
+        .collect())
 }

@@ -145,7 +145,7 @@ impl Link {
         if writes {
             self.begin(Begin::Call, turn).await?;
             if self.seals(&requests[0])
-                && let Err(error) = self.check_key().await
+                && let Err(error) = self.check_key(&requests[0].sql).await
             {
                 self.roll_back_to(0, turn).await;
                 return Err(error);

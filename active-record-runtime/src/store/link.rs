@@ -35,7 +35,7 @@ pub(crate) struct WriterSetup {
     /// Told of each commit while the writer is still held.
     pub(crate) on_commit: Option<OnCommit>,
     pub(crate) files: Option<FileTracking>,
-    pub(crate) key_check: Option<KeyCheck>,
+    pub(crate) key_checks: Vec<KeyCheck>,
 }
 
 type OnCommit = Box<dyn Fn(Vec<RowChange>, &Attribution) + Send + Sync>;
@@ -68,8 +68,8 @@ pub(super) struct Link {
     unenforced: bool,
     /// Whether commits leave their fsync to the flusher.
     sharing: bool,
-    /// Whether the open transaction has passed the [`KeyCheck`].
-    key_checked: bool,
+    /// The position of each [`KeyCheck`] that the open transaction has passed.
+    keys_checked: Vec<usize>,
     pub(super) reporting: Reporting,
     pub(super) issued: IssuedKeys,
     /// Set when the caller of the running statement has gone away.
@@ -90,7 +90,7 @@ impl Link {
             deferred_at: None,
             unenforced: false,
             sharing: false,
-            key_checked: false,
+            keys_checked: Vec::new(),
             reporting: Reporting::default(),
             issued: Arc::default(),
             abandoned: Arc::default(),
@@ -225,10 +225,8 @@ impl Link {
     }
 
     async fn send_write(&mut self, request: &mut Request, turn: &Turn) -> Result<u64> {
-        // No key changes while the transaction has its lock, so once is enough.
-        if !self.key_checked && self.seals(request) {
-            Box::pin(self.check_key()).await?;
-            self.key_checked = true;
+        if self.seals(request) {
+            Box::pin(self.check_key(&request.sql)).await?;
         }
         if !request.reusable {
             Box::pin(self.publish_bound(&request.values)).await?;
@@ -267,7 +265,7 @@ impl Link {
                 self.execute("PRAGMA foreign_keys = OFF".into(), turn).await?;
             }
             self.outermost = kind;
-            self.key_checked = false;
+            self.keys_checked.clear();
         }
         let begun = self.control(&sql, turn).await;
         match begun {

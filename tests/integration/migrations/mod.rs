@@ -16,6 +16,7 @@ mod handiwork;
 mod hints;
 mod interruptions;
 mod links;
+mod meanings;
 mod plans;
 mod random_schemas;
 mod rebuilds;

@@ -50,6 +50,19 @@ impl Vault {
         }
     }
 
+    /// Whether there is a file that is not one of these, and so might be collected.
+    pub(crate) fn has_others(&self, referenced: &[ExternalBytes]) -> io::Result<bool> {
+        let referenced: HashSet<_> = referenced.iter().map(ExternalBytes::name).collect();
+        for entry in fs::read_dir(&self.folder)? {
+            let file_name = entry?.file_name().to_string_lossy().into_owned();
+            let name = file_name.split('.').next().unwrap_or_default();
+            if ExternalBytes::parse(name).is_ok() && !referenced.contains(name) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Removes the files that are neither `referenced` by a row, pinned nor waiting to be saved,
     /// and counts them. Must be called under the write lock.
     pub(crate) fn collect(&self, referenced: &[ExternalBytes]) -> io::Result<u64> {

@@ -1,5 +1,6 @@
 //! Encrypted fields.
 
+mod rotation;
 mod stale;
 
 use super::*;

@@ -152,3 +152,63 @@ async fn a_rotation_amid_writes_leaves_no_row_under_the_old_key() -> Outcome {
     assert_eq!(notes_under(&db.place, NEW_KEY).await?.len(), written.iter().sum::<usize>());
     Ok(())
 }
+
+#[tokio::test]
+async fn fields_that_changed_places_are_refused_though_the_hints_are_gone() -> Outcome {
+    #[model(table = "login")]
+    struct Before {
+        id: Id<Self>,
+        #[attribute(encrypted)]
+        a: String,
+        #[attribute(encrypted)]
+        b: String,
+    }
+    #[model(table = "login")]
+    struct Swapped {
+        id: Id<Self>,
+        #[attribute(encrypted, original_name = "b")]
+        a: String,
+        #[attribute(encrypted, original_name = "a")]
+        b: String,
+    }
+    let place = Place::new().await;
+    let undoes = place.is_sqlite();
+    let db = place.with(schema![Before], |it| if undoes { it.undo(5) } else { it }.encryption_key(KEY)).await;
+    let mut deleted = Before::new("a", "b");
+    deleted.insert(&db).await.and(deleted.destroy(&db).await)?;
+    let plan = MigrationPlan::new(1, schema![Before])
+        .lightweight(2, schema![Swapped])
+        .lightweight(3, schema![Before]);
+    let new = ModelContainer::open(db.place.configuration().encryption_key(KEY), plan).await?;
+    fails!(Before::new("a", "b").insert(&db).await, Error::Encryption { .. }, "Before.a");
+    if undoes {
+        fails!(db.undo().await, Error::Encryption { .. });
+    }
+    Before::new("b", "a").insert(&new).await?;
+    assert_eq!(Before::count(&new).await?, 1);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_plain_field_outlasts_a_rotation_but_is_refused_once_it_is_encrypted() -> Outcome {
+    #[model(table = "scan")]
+    struct Plain {
+        id: Id<Self>,
+        bytes: Vec<u8>,
+    }
+    #[model(table = "scan")]
+    struct Sealed {
+        id: Id<Self>,
+        #[attribute(encrypted)]
+        bytes: Vec<u8>,
+    }
+    let db = Place::new().await.with(schema![Plain, Patient], |it| it.encryption_key(KEY)).await;
+    rotate(&db.place, KEY, NEW_KEY).await;
+    Plain::new(vec![1]).insert(&db).await?;
+    let seal = MigrationStage::new().map(|old: Plain| Ok(Sealed::new(old.bytes)));
+    let plan = MigrationPlan::new(1, schema![Plain]).custom(2, schema![Sealed], seal);
+    let new = ModelContainer::open(db.place.configuration().encryption_key(NEW_KEY), plan).await?;
+    fails!(Plain::new(vec![2]).insert(&db).await, Error::Encryption { .. }, "Plain.bytes");
+    assert_eq!(Sealed::all(&new).await?.len(), 1);
+    Ok(())
+}

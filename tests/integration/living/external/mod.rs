@@ -135,3 +135,23 @@ async fn a_killed_writer_leaves_no_row_without_its_file() -> Outcome {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_file_that_any_cell_names_is_not_collected() -> Outcome {
+    for keep in [
+        "CREATE TABLE kept AS SELECT image FROM photo",
+        "CREATE TABLE kept AS SELECT CAST(image AS BLOB) AS image FROM photo",
+        "CREATE TABLE kept AS SELECT json_array('é-1', image) || CAST(x'ff' AS TEXT) AS image FROM photo",
+        "CREATE VIRTUAL TABLE kept USING fts5(image); INSERT INTO kept SELECT image FROM photo",
+        "CREATE TABLE kept (image PRIMARY KEY) WITHOUT ROWID; INSERT INTO kept SELECT image FROM photo",
+    ] {
+        let db = open_sqlite(schema![Photo]).await;
+        photo("a").save(&db).await?;
+        db.sql(keep).execute().await?;
+        photo("b").save(&db).await.and(Photo::delete_all(&db).await)?;
+        assert_eq!(db.collect_garbage().await?, 1, "{keep}");
+        db.sql("DROP TABLE kept").execute().await?;
+        assert_eq!(db.collect_garbage().await?, 1, "{keep}");
+    }
+    Ok(())
+}
