@@ -153,16 +153,10 @@ impl Link {
                 )),
                 _ => {
                     let (abandoned, capture) = (self.abandoned.clone(), &self.reporting.capture);
-                    Connection::Sqlite(
-                        super::sqlite::Connection::open(
-                            &source.options,
-                            &source.schema,
-                            self.writes,
-                            abandoned,
-                            capture,
-                        )
-                        .await?,
-                    )
+                    let Source { options, schema, .. } = &*source;
+                    let opened =
+                        super::sqlite::Connection::open(options, schema, self.writes, abandoned, capture);
+                    Connection::Sqlite(Box::new(opened.await?))
                 }
             });
             if self.writes

@@ -55,3 +55,21 @@ async fn restore_refuses_an_empty_file_and_the_database_itself() -> Outcome {
     assert_eq!(db.place.files(), ["test.db"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_backup_is_not_named_as_a_log_nor_put_beside_one() -> Outcome {
+    let db = open_sqlite(schema![Item]).await;
+    add(&db, "kept").await?;
+    let folder = db.place.folder.path();
+    std::fs::copy(folder.join("test.db-wal"), folder.join("copy.db-wal"))?;
+    for name in ["test.db-journal", "copy.db"] {
+        fails!(db.backup(folder.join(name)).await, Error::InvalidInput { .. }, "another name");
+    }
+
+    db.backup(folder.join("backup.db")).await?;
+    add(&db, "later").await?;
+    std::fs::copy(folder.join("test.db-wal"), folder.join("copy.db-wal"))?;
+    ModelContainer::restore(folder.join("backup.db"), folder.join("copy.db")).await?;
+    assert_eq!(names(&*ModelContainer::open(folder.join("copy.db"), schema![Item]).await?).await, ["kept"]);
+    Ok(())
+}
