@@ -1,6 +1,11 @@
 //! What happens to values on their way to the database: encrypted ones are sealed, external
-//! ones get their files, and Core Data is told of new keys.
+//! ones get their files, and Core Data is told of new keys. Writes to adopted tables are audited.
 
+mod audit;
+mod census;
+
+use audit::Audit;
+use census::Census;
 use futures_util::future::BoxFuture;
 
 use super::ModelContext;
@@ -17,6 +22,8 @@ pub(crate) struct Prepared {
     files: Vec<ExternalBytes>,
     /// A statement that must commit with it.
     sequel: Option<Statement>,
+    audit: Option<Box<Audit>>,
+    census: Option<Box<Census>>,
     /// Whether it inserts one row.
     single: bool,
 }
@@ -79,13 +86,21 @@ impl ModelContext {
                     return Err(column.unstorable(&ValueError::new(NUL_IN_TEXT)));
                 } else if let Value::External(bytes) = value {
                     files.push(bytes.clone());
+                } else if let Some(capacity) = self.shared.dialect.capacity(column) {
+                    capacity.admit(value, column.rounded).map_err(|cause| column.unstorable(&cause))?;
                 }
             }
         }
-        let single =
-            matches!(&command, Command::Insert(insert) if insert.values.len() == table.columns.len());
+        let quirks = self.shared.dialect.quirks(table);
+        let has_policies = quirks.is_some_and(|quirks| quirks.has_trigger_policies);
+        let is_counted = has_policies && quirks.is_some_and(|quirks| quirks.hides_conflicts);
+        // With such triggers an upsert is two statements, which can't travel with others.
+        let single = !has_policies
+            && matches!(&command, Command::Insert(insert) if insert.values.len() == table.columns.len());
         let entity = self.shared.dialect.entity(table).filter(|_| matches!(command, Command::Insert(_)));
         Ok(Prepared {
+            census: if is_counted { Census::of(&command).map(Box::new) } else { None },
+            audit: quirks.and_then(|quirks| Audit::of(&command, quirks)).map(Box::new),
             sequel: entity.map(|entity| Statement::new(entity.count_keys(table), Vec::new())),
             single,
             table,
@@ -96,11 +111,18 @@ impl ModelContext {
 
     pub(crate) fn send(
         &self,
-        Prepared { table, request, files, sequel, single }: Prepared,
+        Prepared { table, request, files, sequel, audit, census, single }: Prepared,
     ) -> BoxFuture<'_, Result<Outcome>> {
         let origin = Origin::call("write", table.model);
-        if files.is_empty() && sequel.is_none() {
-            return Box::pin(self.run(Access::Write, origin, request, single));
+        let is_checked = census.is_some() || audit.as_deref().is_some_and(Audit::needs_transaction);
+        if files.is_empty() && sequel.is_none() && !is_checked {
+            let Some(audit) = audit else {
+                return Box::pin(self.run(Access::Write, origin, request, single));
+            };
+            return Box::pin(async move {
+                let outcome = self.run(Access::Write, origin, request, single).await?;
+                audit.after(self, Vec::new(), outcome.changes).await.map(|()| outcome)
+            });
         }
         Box::pin(async move {
             let (vault, action) =
@@ -115,7 +137,21 @@ impl ModelContext {
                 if !files.is_empty() {
                     blocking(&action, move || vault.publish(&files)).await?;
                 }
+                let due = match &audit {
+                    Some(audit) => audit.before(&atomic).await?,
+                    None => Vec::new(),
+                };
+                let expected = match &census {
+                    Some(census) => census.before(&atomic).await?,
+                    None => 0,
+                };
                 let outcome = atomic.seat(Access::Write, origin).await?.run(request).await?;
+                if let Some(census) = &census {
+                    census.after(&atomic, expected).await?;
+                }
+                if let Some(audit) = &audit {
+                    audit.after(&atomic, due, outcome.changes).await?;
+                }
                 if let Some(sequel) = sequel {
                     atomic.seat(Access::Write, origin).await?.run(Request::write(sequel, None)).await?;
                 }

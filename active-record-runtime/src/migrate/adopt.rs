@@ -2,6 +2,7 @@
 //! they may have checks, defaults and collations that no model knows of.
 
 mod dialect;
+mod quirks;
 mod survey;
 
 pub(super) use dialect::dialect;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{function, quote};
 use crate::schema::{Column, Table};
-use crate::value::{Fit, Misfit, Spelling, Value};
+use crate::value::{Capacity, Fit, Misfit, Spelling, Value};
 
 /// How a column's values differ from the library's own form.
 #[derive(Debug, Clone)]
@@ -77,6 +77,22 @@ impl Entity {
     }
 }
 
+/// What an adopted table does to a write that the library's own never do.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Quirks {
+    /// It declares `ON CONFLICT REPLACE` or `IGNORE`.
+    pub(crate) hides_conflicts: bool,
+    /// A statement in one of its triggers says `OR REPLACE` or `OR IGNORE`, which SQLite lets both
+    /// `OR ABORT` and an upsert overrule.
+    pub(crate) has_trigger_policies: bool,
+    /// It may skip a row, mostly by a trigger.
+    pub(crate) skips_rows: bool,
+    /// Two of its rows may have keys that read as one.
+    pub(crate) repeats_keys: bool,
+    /// SQLite would assign it no key, or that of a deleted row.
+    pub(crate) needs_keys: bool,
+}
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Backend {
     #[default]
@@ -94,6 +110,11 @@ pub(crate) struct Dialect {
     /// Keys that have a collation, and the references to them, which it governs too.
     pub(crate) key_collations: Vec<(&'static Column, Collation)>,
     pub(crate) entities: Vec<(&'static Table, Entity)>,
+    /// One for each adopted table that is no view.
+    pub(crate) quirks: Vec<(&'static Table, Quirks)>,
+    pub(crate) capacities: Vec<(&'static Column, Capacity)>,
+    /// Bools whose column may hold words, such as `t` and `f`.
+    pub(crate) worded: Vec<&'static Column>,
 }
 
 impl Dialect {
@@ -115,12 +136,16 @@ impl Dialect {
 
     /// The finest step of time that the column keeps, in nanoseconds, where its form sets one.
     pub(crate) fn step(&self, column: &Column) -> Option<u32> {
-        Spelling::named(&self.form(column)?.spelling).step()
+        match self.capacity(column) {
+            Some(capacity) => capacity.step(),
+            None => Spelling::named(&self.form(column)?.spelling).step(),
+        }
     }
 
     /// The least step, from a microsecond up, by which two times in the column can differ.
     pub(crate) fn least_step(&self, column: &Column) -> u32 {
-        let is_fixed = self.form(column).is_some_and(|form| form.misfit != Misfit::Widen);
+        let is_fixed = self.capacity(column).is_some()
+            || self.form(column).is_some_and(|form| form.misfit != Misfit::Widen);
         self.step(column).filter(|_| is_fixed).unwrap_or(1).max(1_000)
     }
 
@@ -137,10 +162,23 @@ impl Dialect {
         self.entities.iter().find(|(own, _)| *own == table).map(|(_, entity)| entity)
     }
 
+    pub(crate) fn quirks(&self, table: &Table) -> Option<Quirks> {
+        self.quirks.iter().find(|(own, _)| *own == table).map(|(_, quirks)| *quirks)
+    }
+
+    pub(crate) fn needs_keys(&self, table: &Table) -> bool {
+        self.quirks(table).is_some_and(|quirks| quirks.needs_keys)
+    }
+
+    pub(crate) fn capacity(&self, column: &Column) -> Option<&Capacity> {
+        self.capacities.iter().find(|(own, _)| *own == column).map(|(_, capacity)| capacity)
+    }
+
     /// Whether the column's name alone gives the library's own form.
     pub(crate) fn is_plain(&self, column: &Column) -> bool {
         self.form(column).is_none()
             && !self.collated.contains(&column)
+            && !self.worded.contains(&column)
             && self.key_collation(column).is_none()
     }
 
@@ -158,6 +196,10 @@ impl Dialect {
         match self.reference_collation(column) {
             Some(collation) => format!("{cell}{}", collation.clause()),
             None if self.collated.contains(&column) => format!("{cell} COLLATE BINARY"),
+            None if self.worded.contains(&column) => {
+                let word = format!("{}({cell}, {})", function::OWN_FORM, function::reading(column));
+                format!("CASE WHEN {cell} >= '' THEN {word} ELSE {cell} END")
+            }
             None if self.form(column).is_some_and(|form| form.converted) => {
                 format!("{}({cell}, {})", function::OWN_FORM, function::reading(column))
             }

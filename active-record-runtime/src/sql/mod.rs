@@ -10,7 +10,7 @@ pub(crate) mod script;
 mod statement;
 mod words;
 
-pub(crate) use dialect::{Backend, Collation, Dialect, Entity, Form};
+pub(crate) use dialect::{Backend, Collation, Dialect, Entity, Form, Quirks};
 pub(crate) use expr::{Aggregate, Arithmetic, Comparison, Expr, Operator, Order, TextTest};
 pub(crate) use render::{function, literal, quote};
 pub(crate) use statement::{Array, Assignments, Command, Insert, OnConflict, Select, Statement, Via};

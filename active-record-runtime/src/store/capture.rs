@@ -1,5 +1,6 @@
 //! What a transaction did, as temporary triggers on the writer report it, and on whose behalf.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use time::OffsetDateTime;
@@ -74,6 +75,8 @@ pub(super) struct Capture {
     pub(super) shapes: Vec<Arc<Shape>>,
     /// The cells of the row that a trigger is reporting, and whether one of them is text but not Unicode.
     pub(super) cells: (Vec<Value>, bool),
+    /// For each table that doesn't count its keys, the highest that was given out or deleted.
+    pub(super) spent_keys: HashMap<String, i64>,
     pub(super) attribution: Attribution,
     /// The transaction's number and time, once history has asked for them.
     pub(super) stamp: Option<(i64, OffsetDateTime)>,

@@ -18,7 +18,7 @@ pub enum Cell<'a> {
 }
 
 /// The largest size up to which every integer is exactly a float.
-const EXACT: u64 = 1 << 53;
+pub(super) const EXACT: u64 = 1 << 53;
 
 impl Cell<'_> {
     /// The cell in its own storage class.
@@ -51,11 +51,17 @@ impl Cell<'_> {
                 Value::Uuid(Uuid::from_slice(bytes).map_err(|_| ValueError::new("a UUID has 16 bytes"))?)
             }
             (Self::Integer(nanoseconds), K::Duration) => Value::Duration(Duration::nanoseconds(nanoseconds)),
-            (Self::Integer(integer), K::Real) if integer.unsigned_abs() <= EXACT => {
+            (Self::Integer(integer), K::Real) if integer as f64 as i128 == i128::from(integer) => {
                 Value::Real(integer as f64)
             }
             (Self::Real(real), K::Integer) if real.fract() == 0.0 && real.abs() <= EXACT as f64 => {
                 Value::Integer(real as i64)
+            }
+            // A column of floats makes one of each integer.
+            (Self::Real(real), K::Bool | K::Duration)
+                if real.fract() == 0.0 && real.abs() <= EXACT as f64 =>
+            {
+                return Self::Integer(real as i64).into_value(kind);
             }
             (Self::Integer(integer), K::Decimal | K::Json) => Value::from_text(kind, &integer.to_string())?,
             (Self::Real(real), K::Decimal | K::Json) => Value::from_text(kind, &real.to_string())?,

@@ -1,6 +1,7 @@
 //! What can be stored: the library's own values, and the conversions between them and Rust types.
 //! How a database spells each value is the store's business.
 
+mod capacity;
 mod cell;
 pub(crate) mod cipher;
 mod column_type;
@@ -22,6 +23,7 @@ pub(crate) mod time_text;
 use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
 
+pub(crate) use capacity::Capacity;
 pub use cell::Cell;
 pub use column_type::{ColumnType, FieldType, KeyType, Number, Numeric, Textual};
 pub use epoch::Epoch;

@@ -3,12 +3,28 @@
 
 use uuid::Uuid;
 
+use super::cell::EXACT;
 use super::time_pattern::{TimePattern, eat};
-use super::{Cell, ColumnKind, Epoch, Value, ValueError};
+use super::{Cell, ColumnKind, Epoch, Value, ValueError, faithful};
 
 /// A name in capitals stands for hexadecimal digits in capitals.
 pub(crate) const UUID_SPELLINGS: [&str; 9] =
     ["bytes", "hyphenated", "HYPHENATED", "simple", "SIMPLE", "braced", "BRACED", "urn", "URN"];
+
+/// The words for true and false.
+const FLAG_SPELLINGS: [&str; 11] = [
+    "t/f",
+    "T/F",
+    "true/false",
+    "True/False",
+    "TRUE/FALSE",
+    "y/n",
+    "Y/N",
+    "yes/no",
+    "Yes/No",
+    "YES/NO",
+    "1/0",
+];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Spelling<'a> {
@@ -19,9 +35,11 @@ pub(crate) enum Spelling<'a> {
     Uuid(&'a str),
     /// `0.00`: a decimal as text, with at least so many places.
     Places(usize),
-    /// `number`: a decimal as an integer, or else as a float.
+    /// `t/f`: a bool as one of two words.
+    Flag(&'a str, &'a str),
+    /// `number`: in a column that makes a number of what looks like one. A decimal is an integer, or else a float.
     Number,
-    /// `float`: a decimal as a float.
+    /// `float`: in a column that makes a float of each number.
     Float,
 }
 
@@ -81,8 +99,19 @@ impl<'a> Spelling<'a> {
             "number" => Self::Number,
             "float" => Self::Float,
             _ if UUID_SPELLINGS.contains(&name) => Self::Uuid(name),
+            _ if FLAG_SPELLINGS.contains(&name) => {
+                name.split_once('/').map_or(Self::Own, |(yes, no)| Self::Flag(yes, no))
+            }
             _ => name.strip_prefix("0.").map_or(Self::Own, |places| Self::Places(places.len())),
         }
+    }
+
+    /// The bool that a word stands for, and the name of its spelling.
+    pub(crate) fn flag(word: &[u8]) -> Option<(bool, &'static str)> {
+        FLAG_SPELLINGS.into_iter().find_map(|name| {
+            let place = name.split('/').position(|own| own.as_bytes() == word)?;
+            Some((place == 0, name))
+        })
     }
 
     /// The name of the spelling that most of these times or UUIDs have, and how many have it.
@@ -152,6 +181,19 @@ impl<'a> Spelling<'a> {
                 _ if misfit == Misfit::Widen => Ok(value),
                 _ => Err(ValueError::new("its column holds floats, which have fewer digits; round it first")),
             },
+            (Self::Flag(yes, no), Value::Bool(flag)) => Ok(Value::Text(if *flag { yes } else { no }.into())),
+            (Self::Float, Value::Integer(integer)) if integer.unsigned_abs() > EXACT => {
+                Err(too_long_for_a_float())
+            }
+            (Self::Float, Value::Duration(length))
+                if length.whole_nanoseconds().unsigned_abs() > EXACT.into() =>
+            {
+                Err(too_long_for_a_float())
+            }
+            (Self::Number, Value::Text(text)) if looks_numeric(text) => {
+                Err(ValueError::new("its column would make a number of this text; declare the column TEXT"))
+            }
+            (Self::Number, Value::Json(text)) if looks_numeric(text) => json_number(text.trim()),
             _ => Ok(value),
         }
     }
@@ -202,6 +244,32 @@ impl<'a> Spelling<'a> {
             (Ok(Value::Real(own)), Cell::Real(count)) => own == count,
             _ => false,
         }
+    }
+}
+
+fn too_long_for_a_float() -> ValueError {
+    ValueError::new("its column holds floats, which have fewer digits; declare the column INTEGER")
+}
+
+fn looks_numeric(text: &str) -> bool {
+    let bare = text.trim_matches([' ', '\t', '\n', '\x0b', '\x0c', '\r']);
+    // Rust also parses `inf` and `NaN`, which have no digit.
+    bare.parse::<f64>().is_ok() && bare.bytes().any(|letter| letter.is_ascii_digit())
+}
+
+/// A JSON document that is one number, if a numeric column gives back that very number.
+fn json_number(text: &str) -> Result<Value, ValueError> {
+    match (text.parse(), text.parse::<f64>()) {
+        (Ok(integer), _) => Ok(Value::Integer(integer)),
+        // A whole float is read back as an integer, if JSON has one so large.
+        (_, Ok(real))
+            if (real.fract() != 0.0 || real.abs() > u64::MAX as f64) && !faithful::is_rounded(text) =>
+        {
+            Ok(Value::Real(real))
+        }
+        _ => Err(ValueError::new(
+            "its column would change this JSON number; put it in an array or object, or declare the column TEXT",
+        )),
     }
 }
 

@@ -4,7 +4,7 @@ use crate::context::ModelContext;
 use crate::error::Result;
 use crate::schema::Table;
 use crate::sql::postgres::sequence;
-use crate::sql::{Backend, Statement, quote};
+use crate::sql::{Backend, Statement, function, literal, quote};
 use crate::store::{Access, Origin, Reader, Request, SPEND_KEYS};
 use crate::value::{Value, ValueError};
 
@@ -20,6 +20,9 @@ pub(crate) async fn last_assigned(cx: &ModelContext, table: &'static Table) -> R
     let mut highest = format!("SELECT max({}) FROM {}", quote(table.sole_key().name), quote(table.name));
     if let Some(entity) = cx.shared.dialect.entity(table) {
         highest = format!("{highest} UNION ALL {}", entity.last_key());
+    }
+    if cx.shared.dialect.needs_keys(table) {
+        highest = format!("{highest} UNION ALL SELECT {}({})", function::LAST_KEY, literal(table.name));
     }
     let statement = match cx.backend() {
         Backend::Postgres => Statement::new(
@@ -91,5 +94,9 @@ pub(super) async fn reserve(
                 .collect()
         }
     };
+    if let Some(&last) = keys.last().filter(|_| cx.shared.dialect.needs_keys(table)) {
+        let values = vec![Value::Text(table.name.into()), Value::Integer(last)];
+        integers(cx, Statement::new(format!("SELECT {}(?, ?)", function::SPEND_KEY), values)).await?;
+    }
     if keys.len() == count { Ok(keys) } else { Err(exhausted()) }
 }

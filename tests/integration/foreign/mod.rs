@@ -1,9 +1,13 @@
 //! Another program's database stays as that program expects it.
 
+mod affinity;
 mod collations;
+mod conflicts;
 mod core_data;
+mod identity;
 mod indexes;
 mod keys;
+mod postgres;
 mod values;
 
 use active_record::Schema;

@@ -1,7 +1,7 @@
 //! What statements must know of adopted tables: their spellings, the collations of their keys, and
 //! what Core Data keeps in them.
 
-use super::survey;
+use super::{quirks, survey};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::migrate::layout::{FoundTable, Layout, same};
@@ -19,6 +19,10 @@ pub(in crate::migrate) async fn dialect(
     let is_sqlite = layout.backend == Backend::Sqlite;
     for &table in schema.tables() {
         let Some(found) = layout.table(table.name).filter(|found| found.record.is_none()) else { continue };
+        quirks::require_references_to_keys(cx, table, found).await?;
+        if !is_sqlite {
+            dialect.capacities.extend(quirks::capacities(cx, table, found).await?);
+        }
         for column in table.columns.iter().filter(|column| !column.encrypted) {
             let Some(stored) = found.column(column.name) else { continue };
             if column.kind == ColumnKind::Text && found.collated {
@@ -27,6 +31,10 @@ pub(in crate::migrate) async fn dialect(
                     let collation = key_collation(cx, &found.name, &stored.name).await?;
                     dialect.key_collations.extend(collation.map(|collation| (column, collation)));
                 }
+            }
+            if is_sqlite && column.kind == ColumnKind::Bool && may_hold_words(cx, found, &stored.name).await?
+            {
+                dialect.worded.push(column);
             }
             let keeps_spelling = matches!(
                 (column.kind, stored.declared.as_str()),
@@ -44,7 +52,23 @@ pub(in crate::migrate) async fn dialect(
         dialect.forms = survey::forms(cx, layout, schema).await?;
         collate_references(cx, layout, schema, &mut dialect).await?;
     }
+    for &table in schema.tables() {
+        if let Some(found) = layout.table(table.name).filter(|found| found.record.is_none() && !found.is_view)
+        {
+            dialect.quirks.push((table, quirks::quirks(cx, table, found, &dialect).await?));
+        }
+    }
     Ok(dialect)
+}
+
+/// Allowing for words costs nothing but the use of an index, so only an indexed column is searched.
+async fn may_hold_words(cx: &ModelContext, table: &FoundTable, column: &String) -> Result<bool> {
+    if !table.indexes.iter().any(|index| index.columns.contains(column)) {
+        return Ok(true);
+    }
+    // Text sorts above every number.
+    let sql = format!("SELECT 1 FROM {} WHERE {} >= '' LIMIT 1", quote(&table.name), quote(column));
+    Ok(!rows::<i64>(cx, &sql, &[]).await?.is_empty())
 }
 
 async fn key_collation(cx: &ModelContext, table: &str, column: &str) -> Result<Option<Collation>> {

@@ -14,6 +14,7 @@ struct Sample<'l> {
     column: &'static Column,
     table: &'l FoundTable,
     stored: &'l FoundColumn,
+    affinity: Affinity,
     texts: Vec<String>,
     /// How many values are not text.
     others: usize,
@@ -29,11 +30,15 @@ pub(super) async fn forms(
     for table in schema.tables() {
         let Some(found) = layout.table(table.name).filter(|found| found.record.is_none()) else { continue };
         for column in table.columns {
-            if let Some(stored) = found.column(column.name).filter(|stored| has_spellings(column, stored)) {
-                samples.push(Sample::take(cx, column, found, stored).await?);
+            let Some(stored) = found.column(column.name) else { continue };
+            let affinity = true_affinity(cx, found, stored).await?;
+            if has_spellings(column, affinity) {
+                samples.push(Sample::take(cx, column, found, stored, affinity).await?);
             }
         }
     }
+    // A bool is written as a word only where most are.
+    samples.retain(|sample| sample.column.kind != ColumnKind::Bool || sample.texts.len() > sample.others);
     let mut forms = Vec::new();
     for sample in &samples {
         let mut form = sample.form(&samples);
@@ -68,12 +73,27 @@ pub(super) async fn forms(
     Ok(forms)
 }
 
-/// Whether cells that differ can be read as the same value.
-fn has_spellings(column: &Column, stored: &FoundColumn) -> bool {
+/// `ANY` keeps values as they are only in a strict table. Elsewhere it is a name like any other.
+async fn true_affinity(cx: &ModelContext, table: &FoundTable, stored: &FoundColumn) -> Result<Affinity> {
+    const LAX: &str =
+        "SELECT 1 FROM pragma_table_list(?) WHERE schema = 'main' AND type = 'table' AND NOT strict";
+    let (usual, declared) = (affinity(stored), stored.declared.to_uppercase());
+    let says_any = usual == Affinity::Any && !declared.is_empty() && !declared.contains("BLOB");
+    Ok(if says_any && !rows::<i64>(cx, LAX, &[&table.name]).await?.is_empty() {
+        Affinity::Numeric
+    } else {
+        usual
+    })
+}
+
+/// Whether cells that differ can be read as the same value, or the column may change a value.
+fn has_spellings(column: &Column, affinity: Affinity) -> bool {
     match column.kind {
         _ if column.encrypted => false,
-        ColumnKind::Bool | ColumnKind::Text | ColumnKind::External => false,
-        ColumnKind::Integer | ColumnKind::Real => affinity(stored) == Affinity::Any,
+        ColumnKind::External => false,
+        ColumnKind::Text => affinity == Affinity::Numeric,
+        ColumnKind::Integer => matches!(affinity, Affinity::Any | Affinity::Real),
+        ColumnKind::Real => affinity == Affinity::Any,
         _ => true,
     }
 }
@@ -84,10 +104,11 @@ impl<'l> Sample<'l> {
         column: &'static Column,
         table: &'l FoundTable,
         stored: &'l FoundColumn,
+        affinity: Affinity,
     ) -> Result<Self> {
         use ColumnKind as K;
-        let mut sample = Self { column, table, stored, texts: Vec::new(), others: 0 };
-        if column.epoch.is_some() || matches!(column.kind, K::Integer | K::Real | K::Json) {
+        let mut sample = Self { column, table, stored, affinity, texts: Vec::new(), others: 0 };
+        if column.epoch.is_some() || matches!(column.kind, K::Integer | K::Real | K::Json | K::Text) {
             return Ok(sample);
         }
         let (name, table) = (quote(&stored.name), quote(&table.name));
@@ -126,7 +147,7 @@ impl<'l> Sample<'l> {
         if let Some(spelling) = neighbours.chain(all).filter(is_alike).find_map(Self::spelling) {
             return spelling;
         }
-        let is_text = affinity(self.stored) == Affinity::Text;
+        let is_text = self.affinity == Affinity::Text;
         let is_time = self.stored.declared.to_uppercase().contains("TIME");
         match self.column.kind {
             ColumnKind::Uuid if is_text && self.stored.declared.contains("32") => "simple",
@@ -142,15 +163,26 @@ impl<'l> Sample<'l> {
 
     fn form(&self, all: &[Self]) -> Form {
         use ColumnKind as K;
-        let is_numeric = !matches!(affinity(self.stored), Affinity::Text | Affinity::Any);
+        let is_numeric = !matches!(self.affinity, Affinity::Text | Affinity::Any);
         match self.column.kind {
             K::Uuid | K::Instant | K::DateTime | K::Date | K::Time => {}
-            K::Decimal if affinity(self.stored) == Affinity::Real => {
+            K::Decimal if self.affinity == Affinity::Real => {
                 return Form::new("float", Misfit::Refuse);
             }
             K::Decimal if is_numeric => return Form::new("number", Misfit::Refuse),
             K::Decimal => return Form::new(self.decimal_spelling(), Misfit::Widen),
-            _ => return Form { converted: !self.texts.is_empty(), ..Form::new("", Misfit::Widen) },
+            K::Bool => {
+                let known = self.texts.iter().find_map(|word| Spelling::flag(word.as_bytes()));
+                return Form::new(known.map_or("", |(_, name)| name), Misfit::Widen);
+            }
+            kind => {
+                let spelling = match kind {
+                    K::Integer | K::Duration if self.affinity == Affinity::Real => "float",
+                    K::Text | K::Json if is_numeric => "number",
+                    _ => "",
+                };
+                return Form { converted: !self.texts.is_empty(), ..Form::new(spelling, Misfit::Widen) };
+            }
         }
         let misfit = match self.column.kind {
             K::Uuid if is_numeric => Misfit::Refuse,

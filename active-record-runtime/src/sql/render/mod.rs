@@ -43,6 +43,10 @@ pub(crate) mod function {
     pub(crate) const FIT: &str = "ar_fit";
     /// `(field, cause)`: fails, as for a value that can't be stored.
     pub(crate) const REFUSE: &str = "ar_refuse";
+    /// `(table, key)`: gives the key back, and keeps it from being assigned again.
+    pub(crate) const SPEND_KEY: &str = "ar_spend_key";
+    /// `(table)`: the highest key that was spent, or 0.
+    pub(crate) const LAST_KEY: &str = "ar_last_key";
     /// For FTS5. `()`: a search's statistics. `(statistics)`: a match's rank by those.
     pub(crate) const RANK: &str = "ar_rank";
     pub(crate) const FOLD: &str = "ar_fold";

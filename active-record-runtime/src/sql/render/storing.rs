@@ -58,6 +58,16 @@ impl Writer<'_> {
     pub(super) fn assigned(&mut self, column: &Column, value: &Expr) -> Result<()> {
         // In SQLite, what an upsert proposes has been through `stored` already.
         let is_ready = matches!(value, Expr::Proposed(_));
+        let is_computed = !is_ready && !matches!(value, Expr::Value(_));
+        if let Some(capacity) = self.dialect.capacity(column).filter(|_| is_computed) {
+            // Plain SQL can't raise an error, so a failure casts its message to a number.
+            let refusal = literal(&format!("can't store {}: {}", column.label(), capacity.refusal()));
+            let (fits, fails) = (capacity.test("v"), format!("({refusal} || left(v::text, 0))::integer = 0"));
+            self.push(&format!("(SELECT CASE WHEN {fits} THEN v WHEN {fails} THEN v END FROM (SELECT "))
+                .expr(value)?;
+            self.push(" AS v OFFSET 0) AS \"#new\")");
+            return Ok(());
+        }
         if self.dialect.form(column).is_none() || is_ready && !self.is_postgres() {
             self.expr(value)?;
             self.push(if is_ready { "" } else { self.cast(column) });
@@ -81,12 +91,15 @@ impl Writer<'_> {
     }
 
     /// The columns and rows of an insert. Each row is joined to the stored one with an equal key and
-    /// takes over that key's spelling, so that the database sees the conflict.
+    /// takes over that key's spelling, so that the database sees the conflict. `between` goes
+    /// between the two. With `takes_key`, a row that has no key is given the next.
     pub(super) fn spelled_rows(
         &mut self,
         table: &Table,
         values: Vec<Value>,
         on_conflict: &OnConflict,
+        takes_key: bool,
+        between: &str,
     ) -> Result<()> {
         let (dialect, entity) = (self.dialect, self.dialect.entity(table));
         let overwrites = matches!(on_conflict, OnConflict::Update(_));
@@ -104,6 +117,9 @@ impl Writer<'_> {
             };
             outputs.push((column.name, stored));
         }
+        if takes_key {
+            outputs[table.sole_key().position].1 = next_key(table);
+        }
         if let Some(entity) = entity {
             super::core_data::complete_row(table, entity, joins, &mut outputs);
         }
@@ -117,7 +133,12 @@ impl Writer<'_> {
 
         let (names, outputs): (Vec<_>, Vec<_>) =
             outputs.into_iter().map(|(name, sql)| (quote(name), sql)).unzip();
-        self.push(" (").push(&names.join(", ")).push(") SELECT ").push(&outputs.join(", "));
+        self.push(" (")
+            .push(&names.join(", "))
+            .push(") ")
+            .push(between)
+            .push("SELECT ")
+            .push(&outputs.join(", "));
         self.push(" FROM (").rows(table.columns.len(), values).push(") AS \"#rows\"");
         if joins {
             self.join_old_rows(table, &names, &keys)?;
@@ -142,6 +163,13 @@ impl Writer<'_> {
             Ok(())
         })
     }
+}
+
+/// Past the highest integer it picks one at random, as SQLite does.
+fn next_key(table: &Table) -> String {
+    let stored = format!("(SELECT max({}) FROM {})", quote(table.sole_key().name), quote(table.name));
+    let last = format!("max(coalesce({stored}, 0), {}({}))", function::LAST_KEY, literal(table.name));
+    format!("coalesce({}, nullif({last}, {}) + 1, random() & {1})", proposed(table.sole_key()), i64::MAX)
 }
 
 fn proposed(column: &Column) -> String {

@@ -9,6 +9,7 @@ pub(crate) use token::{Token, placed_tokens, tokens};
 
 use super::Backend;
 use crate::error::{Error, Result};
+use crate::schema::{HISTORY, META, Schema};
 
 const CHANGING_ROWS: &[&str] = &["INSERT", "UPDATE", "DELETE", "REPLACE", "MERGE"];
 
@@ -44,6 +45,8 @@ pub(crate) struct Step {
     pub(crate) has_star: bool,
     /// Whether it may drop or alter tables, or their temporary triggers.
     pub(crate) reshapes: bool,
+    /// Whether it may give a name to a temporary table or view.
+    pub(crate) may_shadow: bool,
     pub(crate) pragma: Option<Pragma>,
     #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub(crate) sets: Option<Lasting>,
@@ -107,6 +110,7 @@ impl Step {
             replaces: effect == Effect::Write && has_keyword(&tokens, &["REPLACE"]),
             has_star: tokens.windows(2).any(|it| it[1] == Token::Symbol('*') && it[0] != Token::Symbol('(')),
             reshapes: drops || pragma.as_ref().is_some_and(|pragma| pragma.name == "temp_store"),
+            may_shadow: effect == Effect::Write && may_shadow(&tokens),
             sets: sets(&tokens),
             sql,
             values,
@@ -114,6 +118,34 @@ impl Step {
             pragma,
         })
     }
+}
+
+fn may_shadow(statement: &[Token]) -> bool {
+    let mentions = |name| statement.iter().any(|token| token.names(name));
+    starts(statement, &["CREATE", "ALTER", "SELECT"])
+        && ["TEMP", "TEMPORARY", "pg_temp", "RENAME"].into_iter().any(mentions)
+        || starts(statement, &["DO", "CALL"])
+}
+
+/// Fails if one of these `temporary` tables or views hides a model's table, and so would take its writes.
+pub(crate) fn refuse_shadows(temporary: &[String], schema: &Schema, backend: Backend) -> Result<()> {
+    for table in schema.tables().iter().copied().chain([&META, &HISTORY]) {
+        let hides = |name: &String| {
+            name == table.name || backend == Backend::Sqlite && name.eq_ignore_ascii_case(table.name)
+        };
+        if temporary.iter().any(hides) {
+            return Err(Error::invalid(format!(
+                "a temporary `{}` would hide the table of {} and take its writes; give it another name",
+                table.name, table.model
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a `CREATE TABLE` has an `ON CONFLICT` clause with one of these `policies`.
+pub(crate) fn resolves_conflicts(table: &[Token], policies: &[&str]) -> bool {
+    table.windows(3).any(|it| it[0].is(&["ON"]) && it[1].is(&["CONFLICT"]) && it[2].is(policies))
 }
 
 fn starts(statement: &[Token], keywords: &[&str]) -> bool {
@@ -154,6 +186,8 @@ fn effect(statement: &[Token], backend: Backend) -> Result<Effect> {
         Err(Error::invalid("raw SQL can't use DEALLOCATE: the prepared statements are the library's own"))
     } else if starts(&["WITH"]) || analyses {
         Ok(if has_keyword(statement, CHANGING_ROWS) { Effect::Write } else { Effect::Read })
+    } else if starts(&["SELECT"]) && has_keyword(statement, &["INTO"]) && may_shadow(statement) {
+        Ok(Effect::Write)
     } else if starts(&["SELECT", "VALUES", "EXPLAIN", "SHOW"]) {
         Ok(Effect::Read)
     } else if starts(&["PRAGMA"]) {

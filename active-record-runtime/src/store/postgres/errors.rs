@@ -7,6 +7,16 @@ use crate::schema::Schema;
 use crate::sql::script::{self, Token};
 use crate::store::Options;
 
+/// In the message of a computed value that its column can't hold. It goes on `field: cause`.
+const UNSTORABLE: &str = "\"can't store ";
+
+fn unstorable(message: &str, schema: &Schema) -> Option<Error> {
+    let (label, cause) = message.split_once(UNSTORABLE)?.1.trim_end_matches('"').split_once(": ")?;
+    let column =
+        schema.tables().iter().flat_map(|table| table.columns).find(|column| column.label() == label)?;
+    Some(column.unstorable(&crate::ValueError::new(cause.to_owned())))
+}
+
 pub(super) fn translate(error: &sqlx::Error, options: &Options, schema: &Schema) -> Error {
     let Some(error) = error.as_database_error().and_then(|error| error.try_downcast_ref::<PgDatabaseError>())
     else {
@@ -57,6 +67,7 @@ pub(super) fn translate(error: &sqlx::Error, options: &Options, schema: &Schema)
         "22003" if message.starts_with("value out of range") => {
             Some(Error::Arithmetic { field: "a float".into(), cause: message.into() })
         }
+        "22P02" if message.contains(UNSTORABLE) => unstorable(message, schema),
         "22P02" => Some(
             match message
                 .split_once("\"arithmetic on ")

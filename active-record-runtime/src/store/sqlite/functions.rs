@@ -94,10 +94,14 @@ fn own_form(call: &Arguments<'_>) -> Answer {
 
 fn read(call: &Arguments<'_>, position: usize) -> Answer {
     let cell = call.cell(position).unwrap_or(Cell::Null);
+    let kind = choice(call, 1, &ColumnKind::ALL).ok_or("no such kind")?;
     let converted = match (cell, choice(call, 2, &Epoch::ALL)) {
         (Cell::Integer(count), Some(epoch)) => epoch.instant(count as f64).map(Value::Instant),
         (Cell::Real(count), Some(epoch)) => epoch.instant(count).map(Value::Instant),
-        _ => cell.into_value(choice(call, 1, &ColumnKind::ALL).ok_or("no such kind")?),
+        (Cell::Text(word), _) if kind == ColumnKind::Bool => {
+            Ok(Spelling::flag(word).map_or_else(|| cell.into_plain(), |(flag, _)| Value::Bool(flag)))
+        }
+        _ => cell.into_value(kind),
     };
     Ok(match converted.and_then(Value::checked) {
         #[cfg(feature = "rust_decimal")]

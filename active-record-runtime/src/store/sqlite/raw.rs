@@ -5,7 +5,8 @@ use sqlx::Either;
 use super::pragmas::{self, refusal};
 use super::{Bound, Connection, bind};
 use crate::error::{Error, Result};
-use crate::sql::script::{Effect, Pragma, Step};
+use crate::sql::script::{self, Effect, Pragma, Step};
+use crate::sql::{Backend, literal};
 use crate::store::{Reader, Request};
 use crate::value::ColumnType;
 
@@ -17,6 +18,8 @@ const REFRESH_SCHEMA: &str = "PRAGMA table_info('')";
 pub(super) struct Residue {
     /// `recursive_triggers` is on only because of a `REPLACE`.
     recursing: bool,
+    /// The tables that declare `ON CONFLICT REPLACE`, once they have been looked up.
+    replacing: Option<Vec<String>>,
     foreign_keys_off: bool,
     /// The file is to leave WAL mode when the connection closes.
     pub(super) leaves_wal: bool,
@@ -68,7 +71,8 @@ impl Connection {
     ) -> Result<u64> {
         // The row that REPLACE removes fires its delete triggers only under this pragma. It isn't
         // left on, since it would make a user's own triggers recurse.
-        if step.replaces && self.ask("PRAGMA recursive_triggers").await? == Some(false) {
+        let replaces = step.replaces || self.replaces_by_clause(step).await?;
+        if replaces && self.ask("PRAGMA recursive_triggers").await? == Some(false) {
             self.residue.recursing = true;
             self.tell("PRAGMA recursive_triggers = ON").await?;
         }
@@ -86,8 +90,49 @@ impl Connection {
             }
             read?
         };
+        if step.may_shadow {
+            let temporary =
+                self.list("SELECT name FROM sqlite_temp_schema WHERE type IN ('table', 'view')").await?;
+            script::refuse_shadows(&temporary, &self.schema, Backend::Sqlite)?;
+        }
         // After any other statement SQLite repeats the count of the last one that changed rows.
         Ok(if step.counts { changes } else { 0 })
+    }
+
+    /// Whether the statement may remove rows by a table's own clause, which history, search or undo must see.
+    async fn replaces_by_clause(&mut self, step: &Step) -> Result<bool> {
+        const TABLES: &str = "SELECT sql FROM sqlite_schema WHERE type = 'table' AND sql LIKE '%REPLACE%'";
+        if !step.counts {
+            if step.effect == Effect::Write {
+                self.residue.replacing = None;
+            }
+            return Ok(false);
+        }
+        if self.residue.replacing.is_none() {
+            let mut names = Vec::new();
+            for sql in self.list::<String>(TABLES).await? {
+                let tokens = script::tokens(&sql);
+                if script::resolves_conflicts(&tokens, &["REPLACE"]) {
+                    // SQLite stores each as `CREATE TABLE name`.
+                    names.extend(tokens.get(2).and_then(|name| name.unquoted()));
+                }
+            }
+            self.residue.replacing = Some(names);
+        }
+        for name in self.residue.replacing.clone().unwrap_or_default() {
+            let followed = format!(
+                "SELECT count(*) > 0 FROM (SELECT name, type, tbl_name FROM sqlite_schema \
+                 UNION ALL SELECT name, type, tbl_name FROM sqlite_temp_schema) \
+                 WHERE type = 'trigger' AND name GLOB '_active_record*' AND tbl_name = {} COLLATE NOCASE",
+                literal(&name)
+            );
+            if script::tokens(&step.sql).iter().any(|token| token.names(&name))
+                && self.ask(&followed).await? == Some(true)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     async fn run_pragma(
@@ -178,8 +223,12 @@ impl Connection {
     }
 
     async fn ask<T: ColumnType>(&mut self, sql: &str) -> Result<Option<T>> {
+        Ok(self.list(sql).await?.pop())
+    }
+
+    async fn list<T: ColumnType>(&mut self, sql: &str) -> Result<Vec<T>> {
         let mut reader = Some(Reader::new(|row| row.take::<T>()));
         self.fetch(sql, Bound::default(), &mut reader).await?;
-        Ok(reader.and_then(|reader| reader.into_rows().pop()))
+        Ok(reader.map(Reader::into_rows).unwrap_or_default())
     }
 }

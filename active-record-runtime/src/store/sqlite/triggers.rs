@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::ffi::{Answer, Arguments, Body, Function};
 use super::functions::argument;
 use crate::schema::{HISTORY, META, Schema, Table};
+use crate::sql::function::{LAST_KEY, SPEND_KEY};
 use crate::sql::quote;
 use crate::store::capture::{Capture, RowChange, Shape};
 use crate::store::{Options, lock};
@@ -85,6 +86,8 @@ pub(super) fn functions(
         function("ar_cells", cells),
         function("ar_row", row),
         function("ar_stamp", stamp),
+        function(SPEND_KEY, spend_key),
+        function(LAST_KEY, last_key),
     ]
 }
 
@@ -124,6 +127,19 @@ fn row(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> 
         _ => capture.rows.push(RowChange { table, before: None, after: Some(row), inexact }),
     }
     Ok(Value::Null)
+}
+
+fn spend_key(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
+    let key = call.cell(1).unwrap_or(Cell::Null);
+    if let Cell::Integer(key) = key {
+        let highest = capture.spent_keys.entry(argument::<String>(call, 0)?).or_default();
+        *highest = key.max(*highest);
+    }
+    Ok(key.into_plain())
+}
+
+fn last_key(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
+    Ok(Value::Integer(capture.spent_keys.get(&argument::<String>(call, 0)?).copied().unwrap_or(0)))
 }
 
 fn stamp(options: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {

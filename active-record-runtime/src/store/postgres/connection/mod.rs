@@ -16,7 +16,7 @@ use super::errors::translate;
 use super::wire::{self, Received};
 use crate::error::{Error, Result};
 use crate::schema::Schema;
-use crate::sql::{Array, script};
+use crate::sql::{Array, Backend, script};
 use crate::store::{Options, Reader, Request};
 use crate::value::Value;
 
@@ -90,11 +90,14 @@ impl Connection {
             self.simple("RELEASE guard; SAVEPOINT guard").await.inspect_err(|_| self.broken = true)?;
         }
         self.guard_is_stale = request.writes || request.locks || !request.reusable;
-        let sent = if request.script.is_empty() {
+        let mut sent = if request.script.is_empty() {
             self.statements(request).await
         } else {
             Box::pin(self.run_script(request, in_transaction)).await
         };
+        if sent.is_ok() && request.script.iter().any(|step| step.may_shadow) {
+            sent = Box::pin(self.refuse_shadows()).await.and(sent);
+        }
         if in_transaction && sent.is_err() && !self.broken {
             self.broken = self.simple("ROLLBACK TO guard").await.is_err();
         }
@@ -103,6 +106,14 @@ impl Connection {
         }
         let unreadable = request.reader.as_mut().and_then(|reader| reader.failure.take());
         unreadable.map_or(sent.map(|changes| if request.writes { changes } else { 0 }), Err)
+    }
+
+    async fn refuse_shadows(&mut self) -> Result<()> {
+        const TEMPORARY: &str = "SELECT relname FROM pg_class WHERE relnamespace = pg_my_temp_schema()";
+        let mut reader = Some(Reader::new(|row| row.take::<String>()));
+        self.prepared(TEMPORARY, &[], &[], false, &mut reader).await?;
+        let temporary: Vec<String> = reader.map(Reader::into_rows).unwrap_or_default();
+        script::refuse_shadows(&temporary, &self.schema, Backend::Postgres)
     }
 
     async fn statements(&mut self, request: &mut Request) -> Result<u64> {
