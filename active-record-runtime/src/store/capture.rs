@@ -75,6 +75,8 @@ pub(super) struct Capture {
     pub(super) shapes: Vec<Arc<Shape>>,
     /// The cells of the row that a trigger is reporting, and whether one of them is text but not Unicode.
     pub(super) cells: (Vec<Value>, bool),
+    /// The rows that the insert under way will have replaced, if it succeeds.
+    pub(super) displaced: Vec<RowChange>,
     /// For each table that doesn't count its keys, the highest that was given out or deleted.
     pub(super) spent_keys: HashMap<String, i64>,
     pub(super) attribution: Attribution,

@@ -55,6 +55,7 @@ impl Link {
         let mut capture = lock(&self.reporting.capture);
         (capture.rows, capture.stamp) = (Vec::new(), None);
         capture.touched.clear();
+        capture.displaced.clear();
     }
 
     /// Sends a write, after telling PostgreSQL's history triggers its time and author.

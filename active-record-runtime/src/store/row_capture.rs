@@ -8,7 +8,7 @@ use super::gate::Turn;
 use super::sqlite::triggers;
 use super::{Link, Reader, Request, RowChange, Seat, lock};
 use crate::error::Result;
-use crate::sql::{Statement, quote, script};
+use crate::sql::{Statement, literal, quote, script};
 use crate::value::{CellError, Row};
 
 const COLUMNS: &str = "SELECT own.name, columns.name, columns.pk > 0 \
@@ -45,11 +45,19 @@ impl Link {
             return Ok(());
         }
         self.stop_capturing(turn).await?;
+        let replaced = self.replaced_by_triggers(turn).await?;
         for shape in self.shapes(turn).await? {
+            let unique = match replaced.iter().any(|name| name.eq_ignore_ascii_case(&shape.name)) {
+                true => Some(self.unique_indexes(&shape.name, turn).await?),
+                false => None,
+            };
             let sql = {
                 let shapes = &mut lock(&self.reporting.capture).shapes;
                 let number = shapes.iter().position(|known| **known == shape).unwrap_or(shapes.len());
-                let sql = triggers::reporting_rows(number, &shape);
+                let mut sql = triggers::reporting_rows(number, &shape);
+                if let Some(unique) = unique {
+                    sql = format!("{sql};\n{}", triggers::reporting_displaced(number, &shape, &unique));
+                }
                 if number == shapes.len() {
                     shapes.push(Arc::new(shape));
                 }
@@ -59,6 +67,34 @@ impl Link {
         }
         self.reporting.captured_for = Some((version, outside));
         Ok(())
+    }
+
+    /// The tables that some trigger writes with `REPLACE INTO`.
+    async fn replaced_by_triggers(&mut self, turn: &Turn) -> Result<Vec<String>> {
+        const SQL: &str = "SELECT sql FROM sqlite_schema WHERE type = 'trigger' AND sql LIKE '%REPLACE%'";
+        let mut names = Vec::new();
+        for sql in self.rows(SQL, |row| row.take::<String>(), turn).await? {
+            let tokens = script::tokens(&sql);
+            let inserts = tokens.windows(3).filter(|it| it[0].is(&["REPLACE"]) && it[1].is(&["INTO"]));
+            names.extend(inserts.filter_map(|it| it[2].unquoted()));
+        }
+        Ok(names)
+    }
+
+    /// The columns of each, with their collations.
+    async fn unique_indexes(&mut self, table: &str, turn: &Turn) -> Result<Vec<Vec<(String, String)>>> {
+        let sql = format!(
+            "SELECT i.name, c.name, c.coll FROM pragma_index_list({}, 'main') AS i, pragma_index_xinfo(i.name, 'main') AS c \
+             WHERE i.\"unique\" AND c.key AND c.name IS NOT NULL ORDER BY i.name",
+            literal(table)
+        );
+        let read =
+            |row: &mut Row<'_>| Ok((row.take::<String>()?, (row.take::<String>()?, row.take::<String>()?)));
+        let parts = self.rows(&sql, read, turn).await?;
+        Ok(parts
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|index| index.iter().map(|part| part.1.clone()).collect())
+            .collect())
     }
 
     async fn stop_capturing(&mut self, turn: &Turn) -> Result<()> {

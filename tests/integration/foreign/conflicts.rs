@@ -76,6 +76,29 @@ async fn undo_brings_back_the_row_that_raw_sql_replaced() -> Outcome {
 }
 
 #[tokio::test]
+async fn undo_brings_back_the_rows_that_a_trigger_replaced() -> Outcome {
+    let place = Place::sqlite();
+    let latest = "CREATE TABLE latest (id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE NOCASE);
+        INSERT INTO latest VALUES (1, 'x'), (2, 'Y'), (3, 'z');
+        CREATE TRIGGER t AFTER UPDATE ON tag BEGIN INSERT OR REPLACE INTO latest VALUES (NEW.id, NEW.name); END;";
+    place.execute(&format!("{TAG}{latest}")).await;
+    let db = place.with(schema![Tag], |it| it.undo(9)).await;
+    tag(1, "y").save(&db).await?;
+    db.sql(
+        "INSERT OR IGNORE INTO latest VALUES (3, 'no'), (4, 'w'); REPLACE INTO latest VALUES (3, 'v');
+        DELETE FROM tag",
+    )
+    .execute()
+    .await?;
+    db.undo().await?;
+    db.undo().await?;
+    assert_eq!(cells(&db, "latest", "id, name").await, ["1 'x'", "2 'Y'", "3 'z'"]);
+    db.redo().await?;
+    assert_eq!(cells(&db, "latest", "id, name").await, ["1 'y'", "3 'z'"]);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_write_that_a_trigger_skips_fails_whole() -> Outcome {
     let triggers = "CREATE TRIGGER i BEFORE INSERT ON tag WHEN NEW.name = 'skip' BEGIN SELECT RAISE(IGNORE); END;
         CREATE TRIGGER u BEFORE UPDATE ON tag WHEN NEW.name IN ('skip', OLD.name) BEGIN SELECT RAISE(IGNORE); END;

@@ -41,14 +41,41 @@ pub(in crate::store) fn reporting_touches(schema: &Schema, table: &Table) -> Str
         .join(";\n")
 }
 
+fn report_row(number: usize, table: &Shape, side: u8, row: &str) -> String {
+    let cells: Vec<_> = table.columns.iter().map(|column| format!("{row}.{}", quote(column))).collect();
+    let parts: Vec<_> =
+        cells.chunks(CELLS_PER_CALL).map(|part| format!("ar_cells({})", part.join(", "))).collect();
+    format!("SELECT ar_row({number}, {side}, {})", parts.join(", "))
+}
+
+/// A row that `REPLACE` removes fires no trigger, so those that an insert clashes with are noted
+/// ahead of it. Each of `unique` lists an index's columns and their collations.
+pub(in crate::store) fn reporting_displaced(
+    number: usize,
+    table: &Shape,
+    unique: &[Vec<(String, String)>],
+) -> String {
+    let equal = |column: &str| format!("\"#old\".{0} = NEW.{0}", quote(column));
+    let mut clashes =
+        vec![table.key.iter().map(|&at| equal(&table.columns[at])).collect::<Vec<_>>().join(" AND ")];
+    for index in unique {
+        let terms =
+            index.iter().map(|(column, collation)| format!("{} COLLATE {}", equal(column), quote(collation)));
+        clashes.push(terms.collect::<Vec<_>>().join(" AND "));
+    }
+    format!(
+        "CREATE TEMP TRIGGER {} BEFORE INSERT ON main.{name} BEGIN SELECT ar_inserting({number}); \
+         {} FROM main.{name} AS \"#old\" WHERE {}; END",
+        quote(&format!("_active_record_undo_REPLACE_{}", table.name)),
+        report_row(number, table, 3, "\"#old\""),
+        clashes.join(" OR "),
+        name = quote(&table.name)
+    )
+}
+
 /// `number` is the table's place among the capture's shapes.
 pub(in crate::store) fn reporting_rows(number: usize, table: &Shape) -> String {
-    let report = |side: u8, row: &str| {
-        let cells: Vec<_> = table.columns.iter().map(|column| format!("{row}.{}", quote(column))).collect();
-        let parts: Vec<_> =
-            cells.chunks(CELLS_PER_CALL).map(|part| format!("ar_cells({})", part.join(", "))).collect();
-        format!("SELECT ar_row({number}, {side}, {})", parts.join(", "))
-    };
+    let report = |side, row| report_row(number, table, side, row);
     let bodies = [report(0, "NEW"), format!("{}; {}", report(1, "OLD"), report(2, "NEW")), report(1, "OLD")];
     EVENTS
         .iter()
@@ -85,6 +112,7 @@ pub(super) fn functions(
         function("ar_touched", touched),
         function("ar_cells", cells),
         function("ar_row", row),
+        function("ar_inserting", inserting),
         function("ar_stamp", stamp),
         function(SPEND_KEY, spend_key),
         function(LAST_KEY, last_key),
@@ -114,7 +142,15 @@ fn cells(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -
     Ok(Value::Null)
 }
 
+/// Forgets the rows that an earlier insert clashed with, which was ignored or failed.
+fn inserting(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
+    let table = capture.shapes.get(argument::<usize>(call, 0)?).ok_or("can't keep a row for undo")?;
+    capture.displaced.retain(|old| !Arc::ptr_eq(&old.table, table));
+    Ok(Value::Null)
+}
+
 /// Takes the cells as a row. Side 0 is an inserted row, 1 a row as it was, and 2 that same row as an update left it.
+/// Side 3 is a row that an insert is about to clash with.
 fn row(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> Answer {
     let (row, has_broken_text) = std::mem::take(&mut capture.cells);
     let table =
@@ -123,8 +159,17 @@ fn row(_: &Options, _: &Schema, capture: &mut Capture, call: &Arguments<'_>) -> 
     let inexact = has_broken_text.then_some("it changed a row with text that is not Unicode");
     match (argument::<u8>(call, 1)?, capture.rows.last_mut()) {
         (2, Some(update)) => (update.after, update.inexact) = (Some(row), update.inexact.or(inexact)),
-        (1, _) => capture.rows.push(RowChange { table, before: Some(row), after: None, inexact }),
-        _ => capture.rows.push(RowChange { table, before: None, after: Some(row), inexact }),
+        (3, _) => capture.displaced.push(RowChange { table, before: Some(row), after: None, inexact }),
+        (1, _) => {
+            capture
+                .displaced
+                .retain(|old| !Arc::ptr_eq(&old.table, &table) || old.before.as_ref() != Some(&row));
+            capture.rows.push(RowChange { table, before: Some(row), after: None, inexact });
+        }
+        _ => {
+            capture.rows.extend(capture.displaced.extract_if(.., |old| Arc::ptr_eq(&old.table, &table)));
+            capture.rows.push(RowChange { table, before: None, after: Some(row), inexact });
+        }
     }
     Ok(Value::Null)
 }
