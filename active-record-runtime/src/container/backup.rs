@@ -41,6 +41,7 @@ impl ModelContainer {
         if tokio::fs::try_exists(&target).await.map_err(|cause| Error::io(&action, cause))? {
             return Err(Error::io(action, ErrorKind::AlreadyExists.into()));
         }
+        require_own_name(&target.to_string_lossy()).await?;
         let draft = Draft(beside(&target, &format!(".{}.partial", uuid::Uuid::new_v4().simple())));
         let copy = draft.0.join("copy");
         self.shared.store.clone().back_up(copy.clone()).await?;
@@ -61,4 +62,19 @@ impl ModelContainer {
         .await;
         completed.and(copy.shared.store.close().await)
     }
+}
+
+/// SQLite goes by names alone. It would remove a backup that is named as another database's log, and
+/// would play a log that is named as the backup's into it.
+async fn require_own_name(name: &str) -> Result<()> {
+    for suffix in ["-wal", "-shm", "-journal"] {
+        let other = name.strip_suffix(suffix).map_or_else(|| format!("{name}{suffix}"), String::from);
+        if tokio::fs::metadata(&other).await.is_ok_and(|found| found.is_file() && found.len() > 0) {
+            let cause = format!(
+                "SQLite would take {name} and {other} for one database; give the backup another name"
+            );
+            return Err(Error::invalid(cause));
+        }
+    }
+    Ok(())
 }

@@ -31,6 +31,7 @@ mod scrub;
 mod sqlite;
 mod stage;
 mod symmetry;
+mod transition;
 mod unreadable;
 
 use std::path::PathBuf;

@@ -32,21 +32,6 @@ impl Store {
     }
 }
 
-/// SQLite goes by names alone. It would remove a backup that is named as another database's log, and
-/// would play a log that is named as the backup's into it.
-async fn require_own_name(name: &str) -> Result<()> {
-    for suffix in ["-wal", "-shm", "-journal"] {
-        let other = name.strip_suffix(suffix).map_or_else(|| format!("{name}{suffix}"), String::from);
-        if tokio::fs::metadata(&other).await.is_ok_and(|found| found.is_file() && found.len() > 0) {
-            let cause = format!(
-                "SQLite would take {name} and {other} for one database; give the backup another name"
-            );
-            return Err(Error::invalid(cause));
-        }
-    }
-    Ok(())
-}
-
 async fn copy(store: &Store, path: &Path) -> Result<()> {
     let action = format!("write the backup {}", path.display());
     let failed = |cause| Error::io(&action, cause);
@@ -55,7 +40,6 @@ async fn copy(store: &Store, path: &Path) -> Result<()> {
         return Err(failed(ErrorKind::AlreadyExists.into()));
     }
     let name = target.to_str().ok_or_else(|| Error::invalid("the backup's path must be valid Unicode"))?;
-    require_own_name(name).await?;
     make_folder_for(&target).await?;
     let name = format!("{name}.{}.partial", uuid::Uuid::new_v4().simple());
     let partial = Partial(name.clone().into());

@@ -160,6 +160,10 @@ async fn edit_pages(cx: &ModelContext, plan: &Plan, change: &mut dyn Editor) -> 
         }
         false => None,
     };
+    if fixed.iter().flatten().flat_map(KeyValue::parts).any(Value::is_null) {
+        let cause = "a matching row has NULL in its key; give it a key with raw SQL";
+        return Err(Error::database(format!("can't write to `{}`: {cause}", table.name)));
+    }
     let by_key = Plan::new(table);
     let (mut seen, mut changed, mut rest) = (0, 0, Expr::TRUE);
     loop {

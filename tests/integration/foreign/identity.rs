@@ -58,6 +58,8 @@ async fn a_window_that_holds_a_null_key_is_not_written_in_part() -> Outcome {
     let db = adopted(sql, schema![Named]).await;
     fails!(Named::query().limit(5).delete_all(&db).await, Error::Database { .. }, "NULL");
     fails!(Named::query().limit(5).set(Named::NAME, "y").execute(&db).await, Error::Database { .. }, "NULL");
+    let edited = Named::query().limit(5).update_all(&db, |it| it.name = "y".into()).await;
+    fails!(edited, Error::Database { .. }, "NULL");
     assert_eq!(cells(&db, "item", "name").await, ["'x'", "'x'"]);
     assert_eq!(Named::delete_all(&db).await?, 2);
     Ok(())

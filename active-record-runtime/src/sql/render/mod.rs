@@ -8,6 +8,7 @@ mod limits;
 mod list;
 mod narrowing;
 mod postgres;
+mod select;
 mod statement;
 mod storing;
 
