@@ -28,20 +28,25 @@ impl ModelContainer {
         let (db, path) = (self.clone(), path.as_ref().to_owned());
         async move {
             db.require_file("`backup`")?;
-            // In a task of its own, so that nothing still writes to the draft when it is removed.
-            let written = tokio::spawn(async move { db.write_backup(&path).await });
-            written.await.unwrap_or_else(|stopped| Err(Error::io("finish the backup", stopped.into())))
+            require_path(&path.to_string_lossy())?;
+            require_own_name(&symlinks::resolve(&path).await?.to_string_lossy()).await?;
+            db.copy_file(path).await
         }
     }
 
+    /// A log that was left at `path` is moved aside.
+    pub(super) async fn copy_file(self, path: PathBuf) -> Result<()> {
+        // In a task of its own, so that nothing still writes to the draft when it is removed.
+        let written = tokio::spawn(async move { self.write_backup(&path).await });
+        written.await.unwrap_or_else(|stopped| Err(Error::io("finish the backup", stopped.into())))
+    }
+
     async fn write_backup(&self, path: &Path) -> Result<()> {
-        require_path(&path.to_string_lossy())?;
         let action = format!("write the backup {}", path.display());
         let target = symlinks::resolve(path).await?;
         if tokio::fs::try_exists(&target).await.map_err(|cause| Error::io(&action, cause))? {
             return Err(Error::io(action, ErrorKind::AlreadyExists.into()));
         }
-        require_own_name(&target.to_string_lossy()).await?;
         let draft = Draft(beside(&target, &format!(".{}.partial", uuid::Uuid::new_v4().simple())));
         let copy = draft.0.join("copy");
         self.shared.store.clone().back_up(copy.clone()).await?;
@@ -67,7 +72,7 @@ impl ModelContainer {
 /// SQLite goes by names alone. It would remove a backup that is named as another database's log, and
 /// would play a log that is named as the backup's into it.
 async fn require_own_name(name: &str) -> Result<()> {
-    for suffix in ["-wal", "-shm", "-journal"] {
+    for suffix in ["-wal", "-shm", "-journal", "-migrating", "-pins", "-external"] {
         let other = name.strip_suffix(suffix).map_or_else(|| format!("{name}{suffix}"), String::from);
         if tokio::fs::metadata(&other).await.is_ok_and(|found| found.is_file() && found.len() > 0) {
             let cause = format!(

@@ -49,7 +49,7 @@ impl ModelContainer {
             }
             let in_the_way = tokio::fs::try_exists(&path).await.unwrap_or(true);
             let aside = if in_the_way { Some(Self::move_aside(&path).await?) } else { None };
-            source.backup(&path).await.map(|()| aside)
+            source.clone().copy_file(path).await.map(|()| aside)
         }
         .await;
         source.close().await.and(restored)

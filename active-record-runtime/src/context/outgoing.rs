@@ -57,21 +57,32 @@ impl ModelContext {
         self.prepare_with(command, std::iter::empty())
     }
 
-    /// `ciphertexts` has, for each encrypted value in turn, bytes to store in place of sealing it.
+    /// Whether writing an equal value would change the cell: by sealing it anew, or by dropping what
+    /// another program has put into a JSON document and the field's type doesn't read.
+    pub(crate) fn keeps_cell(&self, table: &Table, column: &Column) -> bool {
+        let is_document = column.kind == ColumnKind::Json && !column.is_key();
+        column.encrypted || is_document && self.shared.dialect.quirks(table).is_some()
+    }
+
+    /// `cells` has, for each value in turn whose column [keeps its cell](Self::keeps_cell), what to
+    /// store in its place.
     pub(crate) fn prepare_with(
         &self,
         mut command: Command,
-        mut ciphertexts: impl Iterator<Item = Option<Value>>,
+        mut cells: impl Iterator<Item = Option<Value>>,
     ) -> Result<Prepared> {
         let (table, mut files) = (command.table(), Vec::new());
         self.schema().require(table)?;
         let postgres = self.backend() == Backend::Postgres;
         if postgres
-            || table.columns.iter().any(|column| column.encrypted || column.kind == ColumnKind::External)
+            || table
+                .columns
+                .iter()
+                .any(|column| self.keeps_cell(table, column) || column.kind == ColumnKind::External)
         {
             for (column, value) in stored_values(&mut command) {
-                if column.encrypted
-                    && let Some(kept) = ciphertexts.next().flatten()
+                if self.keeps_cell(table, column)
+                    && let Some(kept) = cells.next().flatten()
                 {
                     *value = kept;
                 } else if column.encrypted {

@@ -139,9 +139,10 @@ impl Shape {
 
     /// These change with any write, so a difference in them is no conflict.
     fn is_bookkeeping(&self, position: usize) -> bool {
-        [Role::UpdatedAt, Role::Version]
-            .into_iter()
-            .any(|role| self.with_role(role).is_some_and(|(at, _)| at == position))
+        position == 0 && self.has_spare_row_id
+            || [Role::UpdatedAt, Role::Version]
+                .into_iter()
+                .any(|role| self.with_role(role).is_some_and(|(at, _)| at == position))
     }
 
     fn identity(&self, row: &[Value]) -> (String, KeyValue) {
@@ -202,10 +203,15 @@ async fn insert(
     }
     let (name, mut values) = (quote(&table.name), row.clone());
     let columns: Vec<_> = (0..row.len()).map(|at| table.quoted(at)).collect();
+    let mut cells = vec!["?".to_owned(); row.len()];
+    if table.has_spare_row_id {
+        cells[0] = format!("nullif(?, (SELECT _rowid_ FROM main.{name} WHERE _rowid_ = ?))");
+        values.insert(0, row[0].clone());
+    }
     let sql = format!(
         "INSERT OR ABORT INTO main.{name} ({}) SELECT {} WHERE NOT EXISTS (SELECT 1 FROM main.{name} WHERE {})",
         columns.join(", "),
-        vec!["?"; row.len()].join(", "),
+        cells.join(", "),
         table.matching(&row, &[], &mut values)
     );
     if run(cx, write(sql, values, None)).await?.changes == 1 {

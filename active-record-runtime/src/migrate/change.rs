@@ -2,7 +2,7 @@
 
 use super::clauses::Clause;
 use super::hints::PARKED;
-use super::{meta, postgres, sqlite, symmetry};
+use super::{meta, postgres, sides, sqlite, symmetry};
 use crate::schema::{Column, HISTORY, Schema, Table};
 use crate::sql::ddl::{self, IndexPlan};
 use crate::sql::derived::Derived;
@@ -56,6 +56,11 @@ pub(super) enum Change {
     AddForeignKeys(&'static Table),
     /// Stores each link of a table in the other direction too.
     Mirror(&'static Table),
+    /// Gives a new table of links those of another. Each comes with its column for the owner.
+    CopyLinks {
+        from: (&'static Table, &'static Column),
+        to: (&'static Table, &'static Column),
+    },
 }
 
 impl Change {
@@ -65,7 +70,8 @@ impl Change {
             // Its history triggers know the columns by their old names.
             Self::Empty(..) if backend == Backend::Postgres => 1,
             Self::AddForeignKeys(_) => 16,
-            Self::Mirror(_) => 17,
+            Self::CopyLinks { .. } => 17,
+            Self::Mirror(_) => 18,
             Self::DropIndex(_) => 1,
             Self::DropTable(_) => 2,
             Self::RenameTable(..) | Self::ParkTable(_) => 3,
@@ -86,7 +92,7 @@ impl Change {
     }
 
     pub(super) fn follows_stage(&self) -> bool {
-        matches!(self, Self::AddForeignKeys(_) | Self::Mirror(_))
+        matches!(self, Self::AddForeignKeys(_) | Self::Mirror(_) | Self::CopyLinks { .. })
     }
 
     /// The table whose rows it rewrites, during which no trigger of the user's may fire.
@@ -127,6 +133,7 @@ impl Change {
             Self::ParkTable(old) => format!("rename the table `{old}` to `{PARKED}`"),
             Self::DropForeignKeys(name, _) => format!("take the foreign keys off `{name}`"),
             Self::AddForeignKeys(table) => format!("give `{}` its foreign keys", table.name),
+            Self::CopyLinks { from, to } => format!("copy the links of `{}` to `{}`", from.0.name, to.0.name),
             Self::Mirror(table) => format!("store each link of `{}` in both directions", table.name),
             Self::Empty(table, _) => format!("empty the table `{}`, for `map` to fill", table.name),
             Self::DropColumn { table, name, .. } => format!("drop the column `{}.{name}`", table.name),
@@ -172,6 +179,7 @@ impl Change {
                 alter(table, format!("ADD COLUMN {}", ddl::optional_column(schema, column, backend)))
             }
             Self::Mirror(table) => symmetry::mirror(table),
+            Self::CopyLinks { from, to } => sides::copy(*from, *to),
             Self::Fill(..) | Self::Reseal(..) => return Vec::new(),
             Self::DropDerived(old) => return old.drop.clone(),
             Self::CreateDerived(new) => return new.create.clone(),

@@ -69,6 +69,7 @@ impl Diff {
                 None => diff.create(table, Change::CreateTable(table)),
             }
         }
+        diff.keep_sides(layout, schema, &pairings, licence);
         diff.order_table_renames();
         diff.make_symmetric(schema, &pairings, licence);
         diff.reseal(layout, schema, &pairings.all, licence);

@@ -44,6 +44,9 @@ pub(crate) struct TableRecord {
     /// Where it links a model to itself, whether each link is stored both ways. Nor has every file this.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) symmetric: Option<bool>,
+    /// The many-to-manys whose links it holds. Nor has every file this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) sides: Option<super::sides::Sides>,
 }
 
 /// Each a column, or nothing for the table itself, and a former name.
@@ -82,13 +85,15 @@ impl TableRecord {
             indexes: ddl::indexes(table, backend).into_iter().map(|index| (index.name, index.sql)).collect(),
             hints: Some(hints_of(table)),
             symmetric: super::symmetry::of(schema, table),
+            sides: super::sides::of(schema, table),
         }
     }
 
     /// Whether it differs from `wanted` only in what needs no write of its own.
     pub(super) fn serves_as(&self, wanted: &Self) -> bool {
         let symmetric = self.symmetric.and(wanted.symmetric);
-        *self == Self { hints: self.hints.clone(), symmetric, ..wanted.clone() }
+        let sides = self.sides.as_ref().and(wanted.sides.clone());
+        *self == Self { hints: self.hints.clone(), symmetric, sides, ..wanted.clone() }
     }
 
     pub(crate) fn key(table: &str) -> String {

@@ -158,8 +158,16 @@ macro_rules! collections {
                 self.0.discard_added();
             }
 
-            fn settle(&mut self, fate: Option<&Fate>) {
-                self.0.settle(fate);
+            fn truncate_added(&mut self, count: usize) {
+                self.0.truncate_added(count);
+            }
+
+            fn tie_to(&mut self, fate: &Fate) {
+                self.0.tie_to(fate);
+            }
+
+            fn settle(&mut self) {
+                self.0.settle();
             }
         }
 

@@ -41,8 +41,12 @@ pub trait Slot: Send + Sync {
     fn put_back(&mut self, _added: Vec<Box<dyn AnyRecord>>) {}
     /// Forgets the records that were added.
     fn discard_added(&mut self) {}
-    /// Notes that the owner and its added records have been stored, perhaps in an open transaction.
-    fn settle(&mut self, _fate: Option<&Fate>) {}
+    /// Forgets all but the first of them.
+    fn truncate_added(&mut self, _count: usize) {}
+    /// Notes that they are being stored in an open transaction, and are added again if it rolls back.
+    fn tie_to(&mut self, _fate: &Fate) {}
+    /// Notes that the owner and its added records have been stored.
+    fn settle(&mut self) {}
 }
 
 /// A field's model and name, for its error messages.

@@ -2,7 +2,10 @@
 
 use super::Label;
 use crate::error::{Error, Result};
+use crate::model::Record;
+use crate::schema::Role;
 use crate::store::Fate;
+use crate::value::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -33,6 +36,8 @@ struct Uncommitted<T> {
     listed: usize,
     /// Or the records themselves, if the field doesn't show them.
     unlisted: Vec<T>,
+    /// The version that each had before, if they have one.
+    versions: Vec<Value>,
     deserialised: usize,
 }
 
@@ -68,7 +73,9 @@ impl<T> Targets<T> {
             self.state = State::Loaded;
         }
     }
+}
 
+impl<T: Record> Targets<T> {
     pub(super) fn fill(&mut self, fetched: Vec<T>) {
         self.catch_up();
         let added = self.records.split_off(self.stored);
@@ -99,21 +106,36 @@ impl<T> Targets<T> {
         self.records.truncate(self.stored);
     }
 
-    /// `fate` is that of the transaction, if the write isn't committed yet.
-    pub(super) fn settle(&mut self, fate: Option<&Fate>) {
-        let (listed, deserialised) = (self.records.len() - self.stored, self.deserialised);
-        match (fate.filter(|_| listed > 0), self.uncommitted.last_mut()) {
-            (None, _) => {}
-            (Some(fate), Some(last)) if last.fate == *fate => last.listed += listed,
-            (Some(fate), _) => {
-                self.uncommitted.push(Uncommitted {
-                    fate: fate.clone(),
-                    listed,
-                    unlisted: Vec::new(),
-                    deserialised,
-                });
-            }
+    pub(super) fn truncate_added(&mut self, count: usize) {
+        self.deserialised = self.deserialised.min(count);
+        self.records.truncate(self.stored + count);
+    }
+
+    /// Must come before the added records get their new versions, and before [`Self::settle`].
+    pub(super) fn tie_to(&mut self, fate: &Fate) {
+        let added = &self.records[self.stored..];
+        if added.is_empty() {
+            return;
         }
+        if self.uncommitted.last().is_none_or(|last| last.fate != *fate) {
+            let (fate, deserialised) = (fate.clone(), self.deserialised);
+            self.uncommitted.push(Uncommitted {
+                fate,
+                listed: 0,
+                unlisted: Vec::new(),
+                versions: Vec::new(),
+                deserialised,
+            });
+        }
+        let Some(last) = self.uncommitted.last_mut() else { return };
+        last.listed += added.len();
+        if let Some(version) = T::stored_as().with_role(Role::Version) {
+            last.versions
+                .extend(added.iter().filter_map(|record| T::read_column(record, version.position).ok()));
+        }
+    }
+
+    pub(super) fn settle(&mut self) {
         if !self.is_loaded() {
             self.unlist();
             self.state = State::NotLoaded;
@@ -137,7 +159,16 @@ impl<T> Targets<T> {
                 self.stored = self.stored.saturating_sub(last.listed);
                 self.put_back(last.unlisted.into_iter());
                 self.deserialised = last.deserialised;
+                self.reset_versions(last.versions);
             }
+        }
+    }
+
+    fn reset_versions(&mut self, versions: Vec<Value>) {
+        let Some(column) = T::stored_as().with_role(Role::Version) else { return };
+        for (record, version) in self.records[self.stored..].iter_mut().zip(versions) {
+            // It came out of this field, so it goes back in.
+            let _ = T::write_column(record, column.position, version);
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::model::{AnyRecord, Model, fields_of, key_of, load_any};
 use crate::query::{Node, Plan, Trashed};
 use crate::schema::{Column, Relationship, Route, Table};
-use crate::sql::{Comparison, Expr, Select, Via};
+use crate::sql::{Collation, Comparison, Expr, Select, Via};
 use crate::value::{KeyValue, Seal, Value};
 
 /// A relationship of `M` that can be prefetched, loaded or queried: a constant such as
@@ -135,10 +135,12 @@ impl Traversal {
         let distinct: HashSet<_> = starts.iter().filter(|start| !start.parts()[0].is_null()).collect();
         let wanted: Vec<_> = distinct.into_iter().flat_map(KeyValue::parts).cloned().collect();
         // Under a collation, a reference and its key may be different texts.
-        let collation = cx.shared.dialect.key_collation(match route {
+        let compared = match route {
             Route::Parent => table.sole_key(),
             Route::Children(column) | Route::Link { near: column, .. } => column,
-        });
+        };
+        let collation = cx.shared.dialect.key_collation(compared);
+        let collation = collation.or(cx.shared.dialect.is_padded(compared).then_some(Collation::RTrim));
         let fold = |key: KeyValue| match (collation, key) {
             (Some(collation), KeyValue::One(value)) => KeyValue::One(collation.fold(value)),
             (_, key) => key,

@@ -62,6 +62,8 @@ pub struct Column {
     pub(crate) position: usize,
     /// Whether serde leaves the field out of what it reads.
     pub(crate) skipped: bool,
+    /// Whether the field is an `f32`.
+    pub(crate) single: bool,
     pub(crate) ranks: &'static [(&'static str, i64)],
     /// For a version, the most that its Rust type holds.
     pub(crate) greatest: i64,
@@ -215,6 +217,7 @@ impl Column {
             role,
             position,
             skipped: false,
+            single: F::STORED_SINGLE,
             ranks,
             searched: false,
             encrypted: false,
@@ -314,7 +317,7 @@ impl Column {
     }
 
     /// This column, the key that it refers to, the key that that one refers to, and so on.
-    pub(crate) fn lineage(&'static self) -> impl Iterator<Item = &'static Self> {
+    pub(crate) fn lineage(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |column| column.references().map(Table::sole_key))
     }
 

@@ -174,19 +174,34 @@ impl Dialect {
         self.capacities.iter().find(|(own, _)| *own == column).map(|(_, capacity)| capacity)
     }
 
+    /// Whether PostgreSQL pads the column's text with spaces, which it leaves out when it compares.
+    /// A reference to such a key is matched so too.
+    pub(crate) fn is_padded(&self, column: &Column) -> bool {
+        !self.capacities.is_empty()
+            && column.lineage().any(|own| self.capacity(own).is_some_and(Capacity::pads))
+    }
+
     /// Whether the column's name alone gives the library's own form.
     pub(crate) fn is_plain(&self, column: &Column) -> bool {
         self.form(column).is_none()
             && !self.collated.contains(&column)
             && !self.worded.contains(&column)
+            && !self.is_padded(column)
             && self.key_collation(column).is_none()
     }
 
     /// SQL for a column of `row`, in the library's own form.
     pub(crate) fn column_of(&self, row: &str, column: &Column) -> String {
         if self.backend == Backend::Postgres {
+            if column.single && self.adopted_form(column).is_some() {
+                return format!("{row}.{}::real::double precision", quote(column.name));
+            }
             let collation = if self.collated.contains(&column) { " COLLATE \"C\"" } else { "" };
-            return super::postgres::operand(Some(row), column) + collation;
+            let operand = super::postgres::operand(Some(row), column);
+            if self.is_padded(column) && !self.capacity(column).is_some_and(Capacity::pads) {
+                return format!("rtrim({operand}){collation}");
+            }
+            return operand + collation;
         }
         self.own_form(&format!("{row}.{}", quote(column.name)), column)
     }

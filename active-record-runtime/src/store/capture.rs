@@ -30,10 +30,12 @@ pub(crate) enum UndoRole {
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Shape {
     pub(crate) name: String,
-    /// Those that are stored. A table with no primary key has its row id first.
+    /// Those that are stored. The row id comes first, unless a column is that or the table has none.
     pub(crate) columns: Vec<String>,
     /// The positions of the columns that tell its rows apart.
     pub(crate) key: Vec<usize>,
+    /// Whether it has a row id beside its key. A row gets it back if no other has taken it.
+    pub(crate) has_spare_row_id: bool,
     pub(crate) model: Option<&'static Table>,
 }
 

@@ -11,10 +11,13 @@ use crate::error::Result;
 use crate::sql::{Statement, literal, quote, script};
 use crate::value::{CellError, Row};
 
-const COLUMNS: &str = "SELECT own.name, columns.name, columns.pk > 0 \
+const COLUMNS: &str = "SELECT own.name, columns.name, columns.pk > 0, \
+    NOT own.wr AND EXISTS (SELECT 1 FROM pragma_index_list(own.name, 'main') WHERE origin = 'pk') \
     FROM pragma_table_list AS own CROSS JOIN pragma_table_info(own.name, 'main') AS columns \
     WHERE own.schema = 'main' AND own.type = 'table' AND own.name NOT GLOB 'sqlite_*' AND own.name NOT GLOB '_active_record*' \
     ORDER BY own.name, columns.cid";
+
+const ROW_ID: &str = "_rowid_";
 
 const TRIGGERS: &str =
     "SELECT name FROM sqlite_temp_schema WHERE type = 'trigger' AND name GLOB '_active_record_undo_*'";
@@ -106,8 +109,9 @@ impl Link {
     }
 
     async fn shapes(&mut self, turn: &Turn) -> Result<Vec<Shape>> {
-        let read =
-            |row: &mut Row<'_>| Ok((row.take::<String>()?, row.take::<String>()?, row.take::<bool>()?));
+        let read = |row: &mut Row<'_>| {
+            Ok((row.take::<String>()?, row.take::<String>()?, row.take::<bool>()?, row.take::<bool>()?))
+        };
         let (columns, mut shapes) = (self.rows(COLUMNS, read, turn).await?, Vec::new());
         let models = self.source.setup.get().and_then(|setup| setup.captured.as_ref());
         for columns in columns.chunk_by(|a, b| a.0 == b.0) {
@@ -115,11 +119,20 @@ impl Link {
             let model = models
                 .and_then(|it| it.tables().iter().copied().find(|it| it.name.eq_ignore_ascii_case(&name)));
             let key = (0..columns.len()).filter(|&at| columns[at].2).collect();
-            let mut shape =
-                Shape { name, columns: columns.iter().map(|it| it.1.clone()).collect(), key, model };
+            let mut shape = Shape {
+                name,
+                columns: columns.iter().map(|it| it.1.clone()).collect(),
+                key,
+                model,
+                has_spare_row_id: false,
+            };
             if shape.key.is_empty() {
-                shape.columns.insert(0, "_rowid_".into());
+                shape.columns.insert(0, ROW_ID.into());
                 shape.key.push(0);
+            } else if columns[0].3 && shape.position(ROW_ID).is_none() {
+                shape.columns.insert(0, ROW_ID.into());
+                shape.key = shape.key.iter().map(|at| at + 1).collect();
+                shape.has_spare_row_id = true;
             }
             shapes.push(shape);
         }

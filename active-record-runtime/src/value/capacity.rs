@@ -49,6 +49,10 @@ impl Capacity {
         Some(Self { declared: declared.into(), limit })
     }
 
+    pub(crate) fn pads(&self) -> bool {
+        matches!(self.limit, Limit::ExactText(_))
+    }
+
     /// The finest step of time that it keeps, in nanoseconds, up to a second.
     pub(crate) fn step(&self) -> Option<u32> {
         if let Limit::Step(step) = self.limit { Some(step.min(SECOND) as u32) } else { None }

@@ -18,6 +18,10 @@ pub trait ColumnType: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     const RANKS: &'static [(&'static str, i64)] = &[];
 
+    /// Whether it reads a float as the nearest `f32`.
+    #[doc(hidden)]
+    const READS_SINGLE_PRECISION: bool = false;
+
     /// A shortcut past `from_value`. `None` takes the long way, which also explains any fault.
     #[doc(hidden)]
     #[inline]
@@ -62,6 +66,8 @@ pub trait FieldType: sealed::Sealed + 'static {
     #[doc(hidden)]
     const STORED_RANKS: &'static [(&'static str, i64)];
     #[doc(hidden)]
+    const STORED_SINGLE: bool = false;
+    #[doc(hidden)]
     fn encode(value: &Self::Rust) -> Result<Value, ValueError>;
     #[doc(hidden)]
     fn decode(value: Value) -> Result<Self::Rust, ValueError>;
@@ -86,6 +92,7 @@ impl<T: ColumnType> FieldType for T {
     type Optional = Option<T>;
     const STORED_KIND: ColumnKind = T::KIND;
     const STORED_RANKS: &'static [(&'static str, i64)] = T::RANKS;
+    const STORED_SINGLE: bool = T::READS_SINGLE_PRECISION;
 
     #[inline]
     fn encode(value: &T) -> Result<Value, ValueError> {
@@ -113,6 +120,7 @@ impl<T: ColumnType> FieldType for Option<T> {
     type Optional = Self;
     const STORED_KIND: ColumnKind = T::KIND;
     const STORED_RANKS: &'static [(&'static str, i64)] = T::RANKS;
+    const STORED_SINGLE: bool = T::READS_SINGLE_PRECISION;
 
     #[inline]
     fn encode(value: &Self) -> Result<Value, ValueError> {

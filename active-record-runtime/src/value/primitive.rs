@@ -91,6 +91,7 @@ integers!(i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
 
 impl ColumnType for f32 {
     const KIND: ColumnKind = ColumnKind::Real;
+    const READS_SINGLE_PRECISION: bool = true;
 
     fn to_value(&self) -> Result<Value, ValueError> {
         Ok(Value::Real(f64::from(*self)))

@@ -70,11 +70,16 @@ pub(crate) fn reload<'a>(cx: &'a ModelContext, record: &'a mut dyn AnyRecord) ->
 struct Reloaded<'a> {
     record: &'a mut dyn AnyRecord,
     before: Option<Box<dyn AnyRecord>>,
+    /// How many records each relationship had been added before the change.
+    added: Vec<usize>,
 }
 
 impl Drop for Reloaded<'_> {
     fn drop(&mut self) {
-        self.before.iter_mut().for_each(|before| self.record.swap_stored(&mut **before));
+        let Some(before) = &mut self.before else { return };
+        self.record.swap_stored(&mut **before);
+        let mut added = self.added.iter();
+        graph::each_slot(self.record, |slot| slot.truncate_added(added.next().copied().unwrap_or_default()));
     }
 }
 
@@ -86,7 +91,9 @@ pub(crate) fn update_one<'a>(
     Box::pin(async move {
         let (table, key) = (record.table(), key_of(record)?);
         let atomic = cx.atomic_or_parallel(true, "update", table.model).await?;
-        let mut reloaded = Reloaded { record, before: None };
+        let mut added = Vec::new();
+        graph::each_slot(record, |slot| added.push(slot.added().len()));
+        let mut reloaded = Reloaded { record, before: None, added };
         let edited = async {
             let mut stored = fetch(&atomic, table, Expr::key(table, &key), true).await?;
             reloaded.record.swap_stored(&mut *stored);
@@ -199,7 +206,7 @@ async fn edit(
 ) -> Result<(Written, u64)> {
     let table = records[0].table();
     let now = stamps::now(cx, table)?;
-    let mut written = Written::new(stamps::managed(table), Vec::new());
+    let mut written = Written { is_edit: true, ..Written::new(stamps::managed(table), Vec::new()) };
     let (mut touched, mut chosen, mut rows) = (vec![false; table.columns.len()], Vec::new(), Vec::new());
     for (index, record) in records.iter_mut().enumerate() {
         let before = fields_of(*record)?;

@@ -9,9 +9,8 @@ use super::{Mode, NewKeys};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::AnyRecord;
-use crate::relation;
+use crate::relation::{self, Slot};
 use crate::schema::{Relationship, Role, Route};
-use crate::store::Fate;
 use crate::value::Value;
 
 /// A derived `Clone` recurses, so a record's copy for a hook leaves out added records that go deeper.
@@ -36,13 +35,11 @@ struct Detached<'r, 'a> {
     batches: Vec<Batch>,
     /// Whether they go back as stored.
     stored: bool,
-    /// That of the open transaction that they were stored in.
-    fate: Option<Fate>,
 }
 
 impl<'r, 'a> Detached<'r, 'a> {
     fn new(roots: &'r mut [&'a mut dyn AnyRecord]) -> Self {
-        let mut detached = Self { roots, batches: Vec::new(), stored: false, fate: None };
+        let mut detached = Self { roots, batches: Vec::new(), stored: false };
         detached.take_from(None);
         detached
     }
@@ -89,7 +86,7 @@ impl Drop for Detached<'_, '_> {
     fn drop(&mut self) {
         while let Some(mut batch) = self.batches.pop() {
             for record in batch.records.iter_mut().filter(|_| self.stored) {
-                settle(&mut **record, self.fate.as_ref());
+                settle(&mut **record);
             }
             let (mut owners, mut records) = (self.records(batch.owners), batch.records.into_iter());
             for siblings in batch.owner_of.chunk_by(PartialEq::eq) {
@@ -100,7 +97,7 @@ impl Drop for Detached<'_, '_> {
             }
         }
         for root in self.roots.iter_mut().filter(|_| self.stored) {
-            settle(*root, self.fate.as_ref());
+            settle(*root);
         }
     }
 }
@@ -200,6 +197,10 @@ async fn write_children(
     originals: &mut Originals,
 ) -> Result<Written> {
     if let Route::Children(column) = relationship.route()? {
+        // The children keep their owners' new keys even if the call fails, so no other record may get those.
+        if let Some(last) = new_keys.last_assigned(relationship.owner()) {
+            cx.note_issued(relationship.owner(), last);
+        }
         for (child, owner) in children.iter_mut().zip(owners) {
             child.set(column, owner)?;
         }
@@ -214,33 +215,43 @@ async fn write_children(
 }
 
 /// Gives the added records what [`write_added`] decided for them, and marks them as stored.
-pub(super) fn apply(cx: &ModelContext, roots: &mut [&mut dyn AnyRecord], batches: &[Written]) -> Result<()> {
+pub(super) fn apply(cx: &ModelContext, roots: &mut [&mut dyn AnyRecord], written: &Written) -> Result<()> {
     if roots[0].table().relationships.is_empty() {
         return Ok(());
     }
+    // An edit that is tried again adds its records again by itself.
+    let fate = if written.added.is_empty() || written.is_edit { None } else { cx.fate() };
+    let tie = |records: &mut [&mut dyn AnyRecord]| {
+        let Some(fate) = &fate else { return };
+        for record in records {
+            each_slot(*record, |slot| slot.tie_to(fate));
+        }
+    };
+    tie(roots);
     let mut detached = Detached::new(roots);
-    for (number, written) in batches.iter().enumerate() {
-        written.apply_own(cx, &mut detached.records(Some(number)))?;
+    for (number, written) in written.added.iter().enumerate() {
+        let mut records = detached.records(Some(number));
+        written.apply_own(cx, &mut records)?;
+        tie(&mut records);
         detached.take_from(Some(number));
     }
     detached.stored = true;
-    detached.fate = if batches.is_empty() { None } else { cx.fate() };
     Ok(())
 }
 
-/// Marks a record's added children as stored.
-pub(super) fn settle(record: &mut dyn AnyRecord, fate: Option<&Fate>) {
+pub(super) fn each_slot(record: &mut dyn AnyRecord, mut visit: impl FnMut(&mut dyn Slot)) {
     for relationship in record.table().relationships {
         if let Some(slot) = record.slot(relationship.field) {
-            slot.settle(fate);
+            visit(slot);
         }
     }
 }
 
+/// Marks a record's added children as stored.
+pub(super) fn settle(record: &mut dyn AnyRecord) {
+    each_slot(record, |slot| slot.settle());
+}
+
 pub(crate) fn discard_added(record: &mut dyn AnyRecord) {
-    for relationship in record.table().relationships {
-        if let Some(slot) = record.slot(relationship.field) {
-            slot.discard_added();
-        }
-    }
+    each_slot(record, |slot| slot.discard_added());
 }

@@ -64,6 +64,10 @@ impl NewKeys {
         Ok(())
     }
 
+    pub(super) fn last_assigned(&self, table: &Table) -> Option<i64> {
+        self.assigned.iter().rfind(|(own, _)| *own == table).map(|(_, keys)| *keys.end())
+    }
+
     fn has_assigned(&self, table: &Table, key: i64) -> bool {
         self.assigned.iter().any(|(own, keys)| *own == table && keys.contains(&key))
     }

@@ -64,8 +64,8 @@ pub(super) struct Rows<'r> {
     pub(super) overwritten: Vec<&'static Column>,
     pub(super) value: ValueOf<'r>,
     command: CommandFor<'r>,
-    /// For each record and each encrypted column in turn, the stored ciphertext if it still holds.
-    ciphertexts: HashMap<usize, Vec<Option<Value>>>,
+    /// For each record and each column that keeps its cell, the stored one if it still holds.
+    cells: HashMap<usize, Vec<Option<Value>>>,
 }
 
 impl<'r> Rows<'r> {
@@ -75,7 +75,7 @@ impl<'r> Rows<'r> {
         value: ValueOf<'r>,
         command: CommandFor<'r>,
     ) -> Self {
-        Self { table, overwritten, value, command, ciphertexts: HashMap::new() }
+        Self { table, overwritten, value, command, cells: HashMap::new() }
     }
 
     pub(super) fn key(&self, index: usize) -> Result<KeyValue> {
@@ -83,37 +83,58 @@ impl<'r> Rows<'r> {
     }
 
     pub(super) fn prepare(&self, cx: &ModelContext, indexes: &[usize]) -> Result<Prepared> {
-        let kept = indexes.iter().filter_map(|index| self.ciphertexts.get(index)).flatten().cloned();
+        let kept = indexes.iter().filter_map(|index| self.cells.get(index)).flatten().cloned();
         cx.prepare_with((self.command)(indexes)?, kept)
     }
 
-    /// Sealing a value anew gives other bytes, which history, undo and sync would take for a change.
-    async fn find_ciphertexts(&mut self, cx: &ModelContext, chosen: &[usize]) -> Result<()> {
-        let columns: Vec<_> = self.overwritten.iter().copied().filter(|column| column.encrypted).collect();
+    /// Finds the cells that [are kept](ModelContext::keeps_cell), as their values stay equal.
+    async fn find_cells(&mut self, cx: &ModelContext, chosen: &[usize]) -> Result<()> {
+        let table = self.table;
+        let columns: Vec<_> =
+            self.overwritten.iter().copied().filter(|column| cx.keeps_cell(table, column)).collect();
         if columns.is_empty() {
             return Ok(());
         }
         let keys = chosen.iter().map(|&index| self.key(index)).collect::<Result<Vec<_>>>()?;
-        let outputs: Vec<_> = columns.iter().copied().map(Expr::Stored).collect();
-        let mut rows = stored::by_key(cx, self.table, &keys, outputs).await?;
+        let cell = |column: &'static Column| {
+            if column.encrypted { Expr::Stored(column) } else { Expr::Column(column) }
+        };
+        let outputs: Vec<_> = columns.iter().copied().map(cell).collect();
+        let mut rows = stored::readable(cx, table, &keys, outputs).await?;
+        let mut whole = match columns.iter().all(|column| column.encrypted) {
+            true => HashMap::new(),
+            false => {
+                stored::readable(cx, table, &keys, table.columns.iter().map(Expr::Column).collect()).await?
+            }
+        };
         for (&index, key) in chosen.iter().zip(&keys) {
             let (mut row, mut kept) = (rows.remove(key).into_iter().flatten(), Vec::new());
+            let loaded = whole.remove(key).and_then(|row| table.record_from(row).ok());
             for column in &columns {
-                let (place, new) = ((self.table.name, column.name), (self.value)(index, column)?);
-                let holds = |sealed: &Value| {
-                    let old = cx.shared.store.options().keys.open(place, column.kind, sealed.clone());
-                    old.is_ok_and(|old| old.to_bytes() == new.to_bytes())
+                let new = (self.value)(index, column)?;
+                let holds = |cell: &Value| {
+                    let old = match column.encrypted {
+                        true => cx
+                            .shared
+                            .store
+                            .options()
+                            .keys
+                            .open((table.name, column.name), column.kind, cell.clone())
+                            .ok(),
+                        false => loaded.as_ref().and_then(|record| record.get(column).ok()),
+                    };
+                    old.is_some_and(|old| old.to_bytes() == new.to_bytes())
                 };
                 kept.push(row.next().filter(holds));
             }
-            self.ciphertexts.insert(index, kept);
+            self.cells.insert(index, kept);
         }
         Ok(())
     }
 
     /// Runs a statement for each chunk of `chosen`, building the next while the database works on one.
     pub(super) async fn send(mut self, cx: &ModelContext, chosen: &[usize], width: usize) -> Result<()> {
-        self.find_ciphertexts(cx, chosen).await?;
+        self.find_cells(cx, chosen).await?;
         let mut chunks =
             chosen.chunks(rows_per_statement(width) * if cx.backend() == Backend::Postgres { 5 } else { 1 });
         let mut build = || {

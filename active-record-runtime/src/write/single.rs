@@ -24,7 +24,7 @@ pub(crate) fn store_one<'a>(
             matches!(given, Some(Value::Integer(key)) if !cx.shared.store.is_spent(table, key));
         let is_new = mode == Mode::Insert || given.is_none() && table.with_role(Role::AssignedKey).is_some();
         let reads_stored_row = !is_new
-            && (table.columns.iter().any(|column| column.encrypted)
+            && (table.columns.iter().any(|column| cx.keeps_cell(table, column))
                 || mode.upserts() && trash::has_followers(cx, table)
                 || mode.upserts() && trash::is_trashed(record)
                 || mode == Mode::UpsertJson && stored::skipped(table).next().is_some());
@@ -77,7 +77,7 @@ pub(crate) fn store_one<'a>(
             }
             record.set(column, value)?;
         }
-        graph::settle(record, None);
+        graph::settle(record);
         Ok(())
     })
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::context::ModelContext;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{AnyRecord, key_of};
 use crate::schema::{Column, Role, Table};
 use crate::sql::{Backend, Expr, Select};
@@ -38,6 +38,24 @@ pub(super) async fn by_key<'k>(
     };
     let rows: HashMap<_, _> = rows.map(|(key, row)| (fold(&key), row)).collect();
     Ok(known.into_iter().filter_map(|key| Some((key.clone(), rows.get(&fold(key))?.clone()))).collect())
+}
+
+/// As [`by_key`], leaving out the rows that can't be read, which a write may be about to mend.
+pub(super) async fn readable(
+    cx: &ModelContext,
+    table: &'static Table,
+    keys: &[KeyValue],
+    outputs: Vec<Expr>,
+) -> Result<HashMap<KeyValue, Vec<Value>>> {
+    let (mut rows, mut parts) = (HashMap::new(), vec![keys]);
+    while let Some(part) = parts.pop() {
+        match by_key(cx, table, part, outputs.clone()).await {
+            Err(Error::Decode { .. }) if part.len() > 1 => parts.extend(part.chunks(part.len().div_ceil(2))),
+            Err(Error::Decode { .. }) => {}
+            found => rows.extend(found?),
+        }
+    }
+    Ok(rows)
 }
 
 /// The fields that JSON input can't give.

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 
 use futures_util::future::BoxFuture;
-use time::Duration;
+use time::{Duration, OffsetDateTime};
 
 use super::delete::{require_current, stands_alone};
 use super::reach::{Among, Reach};
@@ -167,10 +167,17 @@ async fn mark(cx: &ModelContext, table: &'static Table, filter: Expr, at: &Value
 async fn unused_instant(cx: &ModelContext, table: &'static Table) -> Result<Value> {
     let (group, now) = (cascade_group(cx, table), stamps::now(cx, table)?);
     let (Value::Instant(start), true) = (&now, group.len() > 1) else { return Ok(now) };
-    let (mut unused, horizon) = (*start, Value::Instant(start.saturating_add(Duration::MINUTE)));
-    for (table, column) in
-        group.into_iter().filter_map(|table| Some((table, table.with_role(Role::DeletedAt)?)))
-    {
+    let columns: Vec<_> =
+        group.into_iter().filter_map(|table| Some((table, table.with_role(Role::DeletedAt)?))).collect();
+    // Every table of the cascade must be able to hold it.
+    let step = columns.iter().map(|(_, column)| cx.shared.dialect.least_step(column)).max().unwrap_or(1_000);
+    let floor = |at: OffsetDateTime| match step {
+        ..=1_000 => at,
+        _ => at - Duration::nanoseconds((at.nanosecond() % step).into()),
+    };
+    let (mut unused, horizon) = (floor(*start), Value::Instant(start.saturating_add(Duration::MINUTE)));
+    let now = Value::Instant(unused);
+    for (table, column) in columns {
         let bound =
             |comparison, at: &Value| Expr::Column(column).compare(comparison, Expr::Value(at.clone()));
         let soon = bound(Comparison::Ge, &now).and(bound(Comparison::Lt, &horizon));
@@ -179,8 +186,7 @@ async fn unused_instant(cx: &ModelContext, table: &'static Table) -> Result<Valu
         if let Some(Value::Instant(used)) =
             cx.values::<Vec<Value>>(latest).await?.into_iter().flatten().next()
         {
-            let step = Duration::nanoseconds(cx.shared.dialect.least_step(column).into());
-            unused = unused.max(used.saturating_add(step));
+            unused = unused.max(floor(used).saturating_add(Duration::nanoseconds(step.into())));
         }
     }
     Ok(Value::Instant(unused))

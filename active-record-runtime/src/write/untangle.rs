@@ -74,7 +74,8 @@ fn interim_value(column: &Column, number: i64) -> Option<Value> {
     let (least, first_day) = (i64::from(i32::MIN) + number, Date::from_ordinal_date(1, 1).ok()?);
     let day = first_day.checked_add(Duration::days(number))?;
     Some(match column.kind {
-        _ if column.nullable => Value::Null,
+        // Elsewhere, `ON UPDATE CASCADE` would hand a NULL to other rows for good.
+        _ if column.nullable && column.references().is_some() => Value::Null,
         ColumnKind::Integer => Value::Integer(least),
         ColumnKind::Real => Value::Real(least as f64),
         ColumnKind::Decimal => Value::Decimal(least.to_string()),
@@ -87,6 +88,6 @@ fn interim_value(column: &Column, number: i64) -> Option<Value> {
         ColumnKind::DateTime => Value::DateTime(day.midnight()),
         ColumnKind::Date => Value::Date(day),
         ColumnKind::Time => Value::Time(Time::MIDNIGHT + Duration::microseconds(number + 1)),
-        ColumnKind::Bool | ColumnKind::External => return None,
+        ColumnKind::Bool | ColumnKind::External => column.nullable.then_some(Value::Null)?,
     })
 }

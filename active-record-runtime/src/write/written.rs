@@ -21,6 +21,8 @@ pub(crate) struct Written {
     pub(super) followers: Vec<Followers>,
     /// The same for each batch of the records that were added to them, at any depth.
     pub(super) added: Vec<Self>,
+    /// Whether a closure changed the records.
+    pub(super) is_edit: bool,
 }
 
 impl Written {
@@ -32,6 +34,7 @@ impl Written {
             kept: Vec::new(),
             followers: Vec::new(),
             added: Vec::new(),
+            is_edit: false,
         }
     }
 
@@ -65,7 +68,7 @@ impl Written {
     /// `cx` is the caller's context, whose transaction may yet roll back.
     pub(crate) fn apply(&self, cx: &ModelContext, records: &mut [&mut dyn AnyRecord]) -> Result<()> {
         self.apply_own(cx, records)?;
-        graph::apply(cx, records, &self.added)
+        graph::apply(cx, records, self)
     }
 
     /// As [`Self::apply`], leaving out the added records.

@@ -77,3 +77,59 @@ async fn an_edit_that_a_delete_dropped_is_not_saved_with_a_later_one() -> Outcom
     assert!(!form.has_changes());
     Ok(())
 }
+
+#[model]
+#[derive(Debug, Clone)]
+struct Cart {
+    id: Id<Self>,
+    #[relationship(inverse = cart)]
+    wares: HasMany<Ware>,
+}
+
+#[model]
+#[derive(Debug, Clone)]
+struct Ware {
+    id: Id<Self>,
+    #[attribute(unique)]
+    name: String,
+    #[attribute(default)]
+    cart: BelongsTo<Cart>,
+    #[attribute(version)]
+    version: i64,
+}
+
+#[tokio::test]
+async fn children_that_are_added_again_have_their_earlier_versions() -> Outcome {
+    let (db, mut cart) = (open(schema![Cart]).await, Cart::new());
+    cart.wares.push(Ware::new("tea"));
+    let unit = db.context();
+    cart.save(&unit).await?;
+    unit.rollback().await?;
+    cart.save(&db).await?;
+    assert_eq!(Ware::pluck(&db, Ware::VERSION).await?, [1]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_update_that_failed_or_was_rolled_back_leaves_none_of_its_children_for_the_next() -> Outcome {
+    let (db, mut cart) = (open(schema![Cart]).await, Cart::new());
+    cart.save(&db).await?;
+    let failed = cart.update(&db, |cart| cart.wares.extend(["tea", "tea"].map(Ware::new))).await;
+    fails!(failed, Error::Unique { .. });
+    let unit = db.context();
+    cart.update(&unit, |cart| cart.wares.push(Ware::new("pie"))).await?;
+    unit.rollback().await?;
+    cart.update(&db, |cart| cart.wares.push(Ware::new("jam"))).await?;
+    assert_eq!(Ware::pluck(&db, Ware::NAME).await?, ["jam"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_child_of_a_failed_save_refers_to_no_other_parent() -> Outcome {
+    let (db, mut failed) = (open(schema![Cart]).await, Cart::new());
+    failed.wares.extend(["tea", "tea"].map(Ware::new));
+    fails!(failed.save(&db).await, Error::Unique { .. });
+    Cart::new().save(&db).await?;
+    fails!(failed.wares.get()?[0].clone().save(&db).await, Error::ForeignKey { .. });
+    Ok(())
+}

@@ -8,6 +8,7 @@ mod identity;
 mod indexes;
 mod keys;
 mod postgres;
+mod untouched;
 mod values;
 
 use active_record::Schema;

@@ -75,3 +75,39 @@ async fn a_write_that_a_before_trigger_skips_fails_whole() -> Outcome {
     assert_eq!(Sale::all(&db).await?, [stored]);
     Ok(())
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_padded_text_matches_the_row_that_it_was_read_from() -> Outcome {
+    #[model]
+    struct Land {
+        id: String,
+        visits: i64,
+        #[relationship(inverse = land, delete_rule = cascade)]
+        towns: HasMany<Town>,
+    }
+    #[model]
+    struct Town {
+        id: i64,
+        land: BelongsTo<Land>,
+    }
+    for reference in ["char(4)", "text"] {
+        let place = Place::postgres().await;
+        let sql = format!(
+            "CREATE TABLE land (id char(4) PRIMARY KEY, visits bigint); INSERT INTO land VALUES ('ab', 0), ('cd', 0);
+            CREATE TABLE town (id bigint PRIMARY KEY, land_id {reference}); INSERT INTO town VALUES (1, 'ab')"
+        );
+        place.execute(&sql).await;
+        let db = place.with(schema![Land], |it| it.migrate(false)).await;
+        let first = Land::prefetch(Land::TOWNS).page(&db, 1, None).await?;
+        let land = &first.items[0];
+        assert_eq!((land.id.as_str(), land.towns.get()?.len()), ("ab  ", 1));
+        assert_eq!(Land::prefetch(Land::TOWNS).page(&db, 1, first.next.clone()).await?.items[0].id, "cd  ");
+        assert_eq!(Land::filter(Land::ID.ne(&land.id)).count(&db).await?, 1);
+        assert_eq!(Town::prefetch(Town::LAND).all(&db).await?[0].land.get()?.id, land.id);
+        assert_eq!(Land::update_all(&db, |it| it.visits += 1).await?, 2);
+        assert_eq!(Land::delete_all(&db).await?, 2);
+        assert_eq!((Land::count(&db).await?, Town::count(&db).await?), (0, 0));
+    }
+    Ok(())
+}

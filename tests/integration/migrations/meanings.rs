@@ -106,3 +106,75 @@ async fn the_refusal_of_a_raw_delete_says_that_no_action_ran() {
     let plan = MigrationPlan::new(1, schema![pets::CatOwner]).custom(2, schema![pets::CatOwner], delete);
     fails!(place.try_open(plan).await, Error::Migration { .. }, "CatOwner.pet", "no foreign-key action");
 }
+
+macro_rules! twins {
+    ($module:ident { $($x:tt)* } { $($y:tt)* }) => {
+        models!($module {
+            #[model] pub struct Left { pub id: i64, $($x)* pub x: ManyToMany<Right>, $($y)* pub y: ManyToMany<Right> }
+            #[model] pub struct Right { pub id: i64, pub p: ManyToMany<Left>, pub q: ManyToMany<Left> }
+        });
+    };
+}
+twins!(paired { #[relationship(inverse = p)] } { #[relationship(inverse = q)] });
+twins!(crossed { #[relationship(inverse = q)] } { #[relationship(inverse = p)] });
+twins!(parted {} { #[relationship(inverse = q)] });
+models!(fans {
+    #[model] pub struct Fan {
+        pub id: i64,
+        #[relationship(inverse = following)] pub followers: ManyToMany<Self>,
+        pub following: ManyToMany<Self>,
+    }
+});
+models!(turned {
+    #[model] pub struct Fan { pub id: i64, #[attribute(original_name = "following")] pub followers: ManyToMany<Self> }
+});
+
+#[tokio::test]
+async fn a_many_to_many_that_stays_is_not_parted_from_its_links() {
+    let rows =
+        r#"INSERT INTO "left" VALUES (1); INSERT INTO "right" VALUES (2); INSERT INTO left_x VALUES (1, 2)"#;
+    let (old, crossed, parted) = (schema![paired::Left], schema![crossed::Left], schema![parted::Left]);
+    for plan in [crossed.clone().into(), versions(&[old.clone(), crossed])] {
+        let place = filled(Place::new().await, old.clone(), rows).await;
+        fails!(place.try_open(plan).await, Error::Migration { .. }, "Right.p stays", "left_x");
+    }
+    for plan in [parted.clone().into(), versions(&[old.clone(), parted])] {
+        let place = filled(Place::new().await, old.clone(), rows).await;
+        let both = "SELECT left_id, right_id FROM left_x UNION ALL SELECT left_id, right_id FROM right_p";
+        assert_eq!(migrated::<(i64, i64)>(&place, plan, both).await, [(1, 2); 2]);
+    }
+
+    let rows = "INSERT INTO person VALUES (1), (2); INSERT INTO bond VALUES (1, 1, 2)";
+    let place = filled(Place::new().await, schema![bonded::Person], rows).await;
+    fails!(place.try_open(schema![one_way::Person]).await, Error::Migration { .. }, "Person.friends stays");
+
+    let place = filled(Place::new().await, schema![fans::Fan], "SELECT 1").await;
+    fails!(place.try_open(schema![turned::Fan]).await, Error::Migration { .. }, "stored too");
+    place.open(versions(&[schema![fans::Fan], schema![turned::Fan]])).await;
+}
+
+models!(trade {
+    #[model(soft_delete)] pub struct Customer { pub id: Id<Self>, pub name: String, pub deleted_at: Option<OffsetDateTime> }
+    #[model(soft_delete)] pub struct Client { pub id: Id<Self>, pub name: String, pub deleted_at: Option<OffsetDateTime> }
+    #[model(table = "bill")] pub struct OldBill { pub id: i64, pub owner: BelongsTo<Customer> }
+    #[model(table = "bill")] pub struct NewBill { pub id: i64, pub owner: BelongsTo<Client> }
+});
+
+#[tokio::test]
+async fn a_map_to_a_new_table_keeps_the_ids_that_children_refer_to_and_the_trash() -> Outcome {
+    use trade::*;
+    let rows = "INSERT INTO customer VALUES (2, 'Ada', NULL), (3, 'Bob', NULL), (5, 'Cy', '2020-01-01T00:00:00.000000000Z');
+        INSERT INTO bill VALUES (1, 2)";
+    let first = || MigrationPlan::new(1, schema![OldBill]);
+    let map = || MigrationStage::new().map(|old: Customer| Ok(Client::new(old.name)));
+    for (plan, live) in [
+        (first().custom(2, schema![NewBill], map()), 2),
+        (first().custom(2, schema![OldBill, Client], map()).lightweight(3, schema![NewBill]), 3),
+    ] {
+        let place = filled(Place::new().await, schema![OldBill], rows).await;
+        let db = place.open(plan).await;
+        assert_eq!(NewBill::pluck(&db, NewBill::OWNER.then(Client::NAME)).await?, [Some("Ada".into())]);
+        assert_eq!(Client::count(&db).await?, live);
+    }
+    Ok(())
+}

@@ -40,7 +40,7 @@ pub(in crate::migrate) async fn dialect(
                 (column.kind, stored.declared.as_str()),
                 (ColumnKind::Json, "json") | (ColumnKind::Decimal, "numeric")
             );
-            if !is_sqlite && keeps_spelling {
+            if !is_sqlite && (keeps_spelling || column.single && stored.declared != "real") {
                 dialect.forms.push((column, Form::new("", Misfit::Widen)));
             }
         }

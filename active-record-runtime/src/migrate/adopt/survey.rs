@@ -93,7 +93,7 @@ fn has_spellings(column: &Column, affinity: Affinity) -> bool {
         ColumnKind::External => false,
         ColumnKind::Text => affinity == Affinity::Numeric,
         ColumnKind::Integer => matches!(affinity, Affinity::Any | Affinity::Real),
-        ColumnKind::Real => affinity == Affinity::Any,
+        ColumnKind::Real => affinity == Affinity::Any || column.single,
         _ => true,
     }
 }
@@ -181,7 +181,8 @@ impl<'l> Sample<'l> {
                     K::Text | K::Json if is_numeric => "number",
                     _ => "",
                 };
-                return Form { converted: !self.texts.is_empty(), ..Form::new(spelling, Misfit::Widen) };
+                let converted = !self.texts.is_empty() || self.column.single;
+                return Form { converted, ..Form::new(spelling, Misfit::Widen) };
             }
         }
         let misfit = match self.column.kind {

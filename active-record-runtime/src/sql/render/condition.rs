@@ -2,7 +2,7 @@
 
 use super::{Writer, function, limits};
 use crate::error::Result;
-use crate::sql::{Comparison, Expr, Select, TextTest, Words, derived};
+use crate::sql::{Collation, Comparison, Expr, Select, TextTest, Words, derived};
 use crate::value::Value;
 
 /// Longer junctions are split in halves, since SQLite counts each term of a chain as one level.
@@ -13,6 +13,8 @@ const SHALLOW: usize = 12;
 
 impl Writer<'_> {
     pub(super) fn condition(&mut self, condition: &Expr) -> Result<()> {
+        let unpadded = self.unpadded(condition);
+        let condition = unpadded.as_ref().unwrap_or(condition);
         self.descend(|w| match condition {
             Expr::Compare(comparison, pair) => {
                 w.narrowed(|w| w.narrow(*comparison, pair), |w| w.comparison(*comparison, pair))
@@ -40,6 +42,31 @@ impl Writer<'_> {
             },
             value => w.expr(value),
         })
+    }
+
+    /// PostgreSQL compares a `char(n)` without its padding, so the values must be without theirs.
+    fn unpadded(&self, condition: &Expr) -> Option<Expr> {
+        if self.dialect.capacities.is_empty() {
+            return None;
+        }
+        let pads = |term: &Expr| term.source().is_some_and(|column| self.dialect.is_padded(column));
+        let trimmed = |value: &Value| Collation::RTrim.fold(value.clone());
+        match condition {
+            Expr::Compare(comparison, pair) if pair.iter().any(pads) => {
+                let side = |side: &Expr| match side {
+                    Expr::Value(value) => Expr::Value(trimmed(value)),
+                    other => other.clone(),
+                };
+                Some(Expr::Compare(*comparison, Box::new(pair.each_ref().map(side))))
+            }
+            Expr::Not(inner) if matches!(**inner, Expr::Compare(..)) => Some(self.unpadded(inner)?.negated()),
+            Expr::In(terms, rows) if terms.iter().any(pads) => {
+                let cells = terms.iter().cycle().zip(rows.iter());
+                let rows = cells.map(|(term, value)| if pads(term) { trimmed(value) } else { value.clone() });
+                Some(Expr::In(terms.clone(), rows.collect()))
+            }
+            _ => None,
+        }
     }
 
     fn in_select(&mut self, terms: &[Expr], select: &Select) -> Result<()> {

@@ -55,9 +55,13 @@ pub(crate) mod function {
     /// `(columns…)`: hands a row to the waiting reader, and is always false.
     pub(crate) const TAKE_ROW: &str = "ar_take_row";
 
+    /// In the place of an epoch, it has a float read as the nearest `f32`.
+    pub(crate) const SINGLE: i64 = -2;
+
     /// The arguments `kind, epoch` for a column.
     pub(crate) fn reading(column: &crate::schema::Column) -> String {
-        format!("{}, {}", column.kind as u8, column.epoch.map_or(-1, |epoch| epoch as i8))
+        let otherwise = if column.single { SINGLE } else { -1 };
+        format!("{}, {}", column.kind as u8, column.epoch.map_or(otherwise, |epoch| epoch as i64))
     }
 }
 

@@ -112,6 +112,7 @@ impl Writer<'_> {
             if let Some(narrowing) = w.narrowing(column, &cell, Comparison::Eq, &key) {
                 w.push(&narrowing).push(" AND ");
             }
+            let key = if w.dialect.is_padded(column) { format!("rtrim({key})") } else { key };
             w.push(&key).push(" = ").expr(&Expr::Column(column))
         })
     }

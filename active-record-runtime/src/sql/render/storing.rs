@@ -176,8 +176,12 @@ fn proposed(column: &Column) -> String {
     format!("\"#rows\".column{}", column.position + 1)
 }
 
-/// Only `json` and `numeric` have several spellings of one value.
+/// Only `json` and `numeric` have several spellings of one value, and an `f32` several doubles.
 fn pg_stored(column: &Column, new: &str, old: Option<&str>) -> String {
+    if column.single {
+        return old
+            .map_or(new.into(), |old| format!("CASE WHEN {old}::real = {new} THEN {old} ELSE {new} END"));
+    }
     let is_json = column.kind == ColumnKind::Json;
     let new = format!("{new}::{}", if is_json { "json" } else { "numeric" });
     let Some(old) = old else { return new };

@@ -9,7 +9,7 @@ use super::ffi::{Answer, Arguments, Body, Function};
 use crate::sql::{Operator, function};
 use crate::store::{Reader, lock};
 use crate::value::fold::fold;
-use crate::value::{Cells, ColumnKind, Epoch, FieldType, Misfit, Spelling, Value};
+use crate::value::{Cells, ColumnKind, ColumnType, Epoch, FieldType, Misfit, Spelling, Value};
 
 /// Starts the message of a failed computation, which goes on `field: cause`.
 pub(super) const ARITHMETIC: &str = "arithmetic on ";
@@ -100,6 +100,9 @@ fn read(call: &Arguments<'_>, position: usize) -> Answer {
         (Cell::Real(count), Some(epoch)) => epoch.instant(count).map(Value::Instant),
         (Cell::Text(word), _) if kind == ColumnKind::Bool => {
             Ok(Spelling::flag(word).map_or_else(|| cell.into_plain(), |(flag, _)| Value::Bool(flag)))
+        }
+        _ if matches!(call.cell(2), Some(Cell::Integer(function::SINGLE))) && !matches!(cell, Cell::Null) => {
+            cell.into_value(kind).and_then(f32::from_value).and_then(|single| single.to_value())
         }
         _ => cell.into_value(kind),
     };
