@@ -1,6 +1,7 @@
 //! What has happened to the store: its lasting history, and the undo stack of one container.
 
 mod change;
+mod fitness;
 mod log;
 mod orphans;
 mod replay;

@@ -6,12 +6,12 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
-use super::orphans;
+use super::{fitness, orphans};
 use crate::context::ModelContext;
 use crate::error::{Error, Result};
 use crate::schema::{Column, Role};
 use crate::sql::{Statement, quote, script};
-use crate::store::{Access, Origin, Outcome, Reader, Request, RowChange, Shape, blocking, lock};
+use crate::store::{Access, Origin, Outcome, Reader, Request, RowChange, Shape, lock};
 use crate::value::{KeyValue, Value};
 
 /// For each table and key, the last version of a row that an undo removed. A row that takes its
@@ -26,10 +26,7 @@ pub(super) async fn reverse(
     if let Some(cause) = changes.iter().find_map(|change| change.inexact) {
         return Err(irreversible(cause));
     }
-    for change in changes {
-        require_key(cx, change)?;
-    }
-    require_files(cx, changes).await?;
+    fitness::require(cx, changes).await?;
     let triggers = remove_triggers(cx, changes).await?;
     for change in changes.iter().rev() {
         let table = &*change.table;
@@ -46,6 +43,7 @@ pub(super) async fn reverse(
     for sql in triggers {
         run(cx, Request::plain(Statement::once(sql, Vec::new()))).await?;
     }
+    fitness::require_same_order(cx, changes).await?;
     orphans::refuse(cx, changes).await
 }
 
@@ -55,7 +53,7 @@ pub(super) async fn run(cx: &ModelContext, request: Request) -> Result<Outcome> 
     cx.seat(Access::Write, ORIGIN).await?.run(request).await
 }
 
-fn irreversible(cause: &str) -> Error {
+pub(super) fn irreversible(cause: &str) -> Error {
     Error::Unsupported { cause: format!("reversing this step, since {cause}; call `clear_undo` to go on") }
 }
 
@@ -69,30 +67,6 @@ pub(super) fn conflict(table: Option<&'static crate::schema::Table>, column: &st
             index: None,
         },
     }
-}
-
-/// The rows come back as they were sealed, which may be under a key that has been retired since.
-fn require_key(cx: &ModelContext, change: &RowChange) -> Result<()> {
-    let (Some(table), Some(row)) = (change.table.model, &change.before) else { return Ok(()) };
-    for column in table.columns.iter().filter(|column| column.encrypted) {
-        let sealed = change.table.position(column.name).map(|at| row[at].clone()).unwrap_or_default();
-        if cx.shared.store.options().keys.open((table.name, column.name), column.kind, sealed).is_err() {
-            let cause = format!("this step has a {} that this container's key doesn't open", column.label());
-            return Err(Error::Encryption { cause });
-        }
-    }
-    Ok(())
-}
-
-async fn require_files(cx: &ModelContext, changes: &[RowChange]) -> Result<()> {
-    let (vault, files) = (
-        cx.shared.store.vault().clone(),
-        changes.iter().flat_map(RowChange::files_before).collect::<Vec<_>>(),
-    );
-    if files.is_empty() {
-        return Ok(());
-    }
-    blocking("bring back external bytes", move || vault.publish(&files)).await
 }
 
 /// Drops the program's triggers on the step's tables, and gives the SQL that makes them again.

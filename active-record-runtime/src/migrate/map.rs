@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::diff::Diff;
-use super::{Reporter, run};
+use super::{Reporter, refusal, run};
 use crate::context::ModelContext;
 use crate::error::Result;
 use crate::model::{AnyRecord, UNSTAMPED};
@@ -74,6 +74,7 @@ impl Map {
         cx: &ModelContext,
         number: usize,
         diff: &Diff,
+        has_hooks: bool,
         progress: Reporter<'_>,
     ) -> Result<()> {
         let (source, step, mut done) = (self.source.clone()?, self.description(), 0);
@@ -84,8 +85,9 @@ impl Map {
             aside(number)
         );
         let replaces = diff.replaces(source, self.target);
+        let ends = diff.drops(source.name) || diff.mapped.iter().any(|table| diff.replaces(source, table));
         let inherits = match source.is_model() && (replaces || !cx.any(self.target, Expr::TRUE).await?) {
-            true if replaces || diff.drops(source.name) => Inherits::All,
+            true if ends => Inherits::All,
             true => Inherits::Key,
             false => Inherits::Nothing,
         };
@@ -111,13 +113,39 @@ impl Map {
                 return run(cx, &format!("DROP TABLE {}", aside(number))).await;
             }
             done += page.len() as u64;
-            let mut made = Vec::new();
-            page.into_iter().try_for_each(|row| self.convert_row(source, inherits, row, &mut made))?;
+            let (mut made, mut given_up) = (Vec::new(), Vec::new());
+            for row in page {
+                let (old, first) = (row[source.sole_key().position].clone(), made.len());
+                self.convert_row(source, inherits, row, &mut made)?;
+                let keeps_key =
+                    |record: &dyn AnyRecord| record.get(self.target.sole_key()).is_ok_and(|new| new == old);
+                if made.len() > first && !made[first..].iter().any(|record| keeps_key(&**record)) {
+                    given_up.push(old);
+                }
+            }
+            if replaces && !has_hooks && source.sole_key().kind == self.target.sole_key().kind {
+                self.require_no_children(cx, diff, given_up).await?;
+            }
             let mut records: Vec<_> = made.iter_mut().map(|record| &mut **record).collect();
             write::write_batch(cx, &mut records, Mode::Insert)
                 .await
                 .map_err(|error| error.reindexed(|_| None))?;
         }
+    }
+
+    /// Another record may get one of the `keys` that records have given up, and with it their children.
+    async fn require_no_children(&self, cx: &ModelContext, diff: &Diff, keys: Vec<Value>) -> Result<()> {
+        let unmapped = cx.schema().referrers(self.target).filter(|key| !diff.mapped.contains(&key.child));
+        for key in unmapped.filter(|_| !keys.is_empty()).collect::<Vec<_>>() {
+            if cx.any(key.child, Expr::Column(key.column).among(keys.clone())).await? {
+                return Err(refusal(format!(
+                    "`map` gives a {} another key, while `{}.{}` still refers to its old one; map those rows too, \
+                     or change them in `will_migrate` or `did_migrate`",
+                    self.target.model, key.child.name, key.column.name
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// In a new table, or where the key becomes an `Id` only now, no sequence yet guards the old keys that are still to come.

@@ -47,7 +47,7 @@ impl Driver<'_> {
         }
         let cx = cx.with_schema(&version.schema, adopt::dialect(cx, &layout, &version.schema).await?);
         for (number, map) in stage.maps.iter().enumerate() {
-            map.convert(&cx, number, &diff, progress).await?;
+            map.convert(&cx, number, &diff, stage.before.len() + stage.after.len() > 0, progress).await?;
         }
         applied.resume_triggers(&cx).await?;
         stage.after.iter().for_each(|_| progress.report("run `did_migrate`", 0));

@@ -69,7 +69,7 @@ impl ModelContext {
     ///
     /// A context has one value for each key. If it tracks this one already, you get that value.
     pub fn track<M: Model>(&self, record: M) -> Tracked<M> {
-        Tracked { entry: self.tracker().enter(Box::new(record)), model: PhantomData }
+        Tracked { entry: self.tracker().enter(Box::new(record), self.fate()), model: PhantomData }
     }
 
     pub(super) fn tracker(&self) -> Arc<Tracker> {

@@ -10,7 +10,7 @@ use crate::context::{Edits, ModelContext};
 use crate::error::{Error, Result};
 use crate::model::{AnyRecord, fields_of, key_of};
 use crate::schema::{Role, Table};
-use crate::store::{AfterCommit, lock};
+use crate::store::{AfterCommit, Fate, lock};
 use crate::value::{KeyValue, Value};
 use crate::write::{self, Editor};
 
@@ -29,6 +29,8 @@ pub(super) struct State {
     set_aside: Weak<Columns>,
     /// Whether the context has deleted the record since it was read.
     deleted: bool,
+    /// That of the transaction in which it was read, whose writes it may hold.
+    read_in: Option<Fate>,
 }
 
 /// `None` for a field whose value can't be stored.
@@ -97,7 +99,7 @@ fn is_wanted(entry: &Arc<Entry>) -> bool {
 
 impl Tracker {
     /// The entry for this record's key: a new one, unless it is tracked already.
-    pub(super) fn enter(&self, record: Box<dyn AnyRecord>) -> Arc<Entry> {
+    pub(super) fn enter(&self, record: Box<dyn AnyRecord>, read_in: Option<Fate>) -> Arc<Entry> {
         let (table, key) = (record.table(), key_of(&*record));
         // One with no key is kept too, so that `save` reports it.
         let saved = key.clone().and_then(|_| fields_of(&*record));
@@ -108,14 +110,16 @@ impl Tracker {
         }
         if let Some(known) = entries.remove(&(table.name, key.clone())).filter(is_wanted) {
             let state = lock(&known.state);
-            let is_current = known.table == table && !state.deleted && state.set_aside.strong_count() == 0;
+            let is_undone = state.read_in.as_ref().is_some_and(|fate| fate.committed() == Some(false));
+            let is_current =
+                known.table == table && !is_undone && !state.deleted && state.set_aside.strong_count() == 0;
             drop(state);
             entries.insert((table.name, if is_current { key.clone() } else { no_key() }), known.clone());
             if is_current {
                 return known;
             }
         }
-        let state = Mutex::new(State { record, saved, set_aside: Weak::new(), deleted: false });
+        let state = Mutex::new(State { record, saved, set_aside: Weak::new(), deleted: false, read_in });
         let entry = Arc::new(Entry { table, key: key.clone(), state, edited: self.edited.clone() });
         entries.insert((table.name, key), entry.clone());
         entry

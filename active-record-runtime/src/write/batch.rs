@@ -34,7 +34,7 @@ pub(crate) fn store_all<'a>(
         let atomic = cx.atomic_or_parallel(parallel, "write", table.model).await?;
         let written = async {
             let mut written = write_batch(&atomic, &mut records, mode).await?;
-            if mode == Mode::UpsertJson && stored::is_rounded(cx, table) {
+            if mode == Mode::UpsertJson && stored::may_differ(cx, table) {
                 copies::reread(&atomic, &records, &mut written, &|_| true).await?;
             }
             Ok(written)
@@ -64,11 +64,15 @@ pub(crate) async fn write_part(
         return Ok(Written::new(Vec::new(), Vec::new()));
     }
     graph::foresee_keys(records, new_keys);
-    let mut written = write_rows(cx, records, mode, None, new_keys, &mut Originals::default()).await?;
-    graph::write_added(cx, records, &mut written, mode, new_keys).await?;
+    let mut originals = Originals::default();
+    let mut written = write_rows(cx, records, mode, None, new_keys, &mut originals).await?;
+    graph::write_added(cx, records, &mut written, mode, new_keys, &mut originals).await?;
+    if !written.followers.is_empty() {
+        originals.note(records, &written)?;
+    }
     // Last, so that the added records meet the versions that they were read with.
     for followers in written.added.iter().chain([&written]).flat_map(|written| &written.followers) {
-        followers.follow(cx).await?;
+        followers.follow(cx, &originals).await?;
     }
     Ok(written)
 }
@@ -109,7 +113,14 @@ pub(super) async fn write_rows(
 
     let shared: Vec<&dyn AnyRecord> = records.iter().map(|record| &**record).collect();
     let deferred = DeferredParents::of_batch(cx, table, winners.len()).await?;
-    let mut sent = rows::insert(cx, &shared, &winners, &written, mode == Mode::Save || mode.upserts()).await;
+    // A row that a trigger has made meanwhile may have a new record's key, and must not be overwritten.
+    let overwrites = mode == Mode::Save || mode.upserts();
+    let (keyed, new): (Vec<_>, Vec<_>) =
+        winners.iter().partition(|&&index| overwrites && !keys[index].parts()[0].is_null());
+    let mut sent = rows::insert(cx, &shared, &keyed, &written, true).await;
+    if sent.is_ok() {
+        sent = rows::insert(cx, &shared, &new, &written, false).await;
+    }
     if let (Ok(()), Some(deferred)) = (&sent, deferred) {
         sent = deferred.check(cx).await;
     }
@@ -226,6 +237,6 @@ async fn resolve_managed(
             }
         }
     }
-    written.followers = trash::followers(cx, table, moves, keys).await?;
+    written.followers = trash::followers(cx, table, moves);
     Ok(())
 }

@@ -47,6 +47,10 @@ impl Originals {
         copies
     }
 
+    pub(super) fn has(&self, table: &Table, key: &KeyValue) -> bool {
+        self.keys.get(table.name).is_some_and(|keys| keys.contains(key))
+    }
+
     pub(super) fn has_copies(&self) -> bool {
         !self.copied.is_empty()
     }

@@ -118,7 +118,7 @@ pub(crate) async fn patch_one(
     let edited = async {
         let mut record = fetch(&atomic, table, filter, true).await?;
         let (mut written, _) = edit(&atomic, &mut [&mut *record], &mut *change).await?;
-        if stored::is_rounded(cx, table) {
+        if stored::may_differ(cx, table) {
             copies::reread(&atomic, &[&mut *record], &mut written, &|_| true).await?;
         }
         Ok((record, written))
@@ -243,7 +243,15 @@ async fn edit(
     }
     let mut new_keys = NewKeys::default();
     graph::foresee_keys(records, &mut new_keys);
-    graph::write_added(cx, records, &mut written, Mode::Save, &mut new_keys).await?;
+    graph::write_added(
+        cx,
+        records,
+        &mut written,
+        Mode::Save,
+        &mut new_keys,
+        &mut copies::Originals::default(),
+    )
+    .await?;
     Ok((written, chosen.len() as u64))
 }
 

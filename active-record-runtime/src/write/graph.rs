@@ -143,11 +143,12 @@ pub(super) async fn write_added(
     of_roots: &mut Written,
     mode: Mode,
     new_keys: &mut NewKeys,
+    originals: &mut Originals,
 ) -> Result<()> {
     if !roots.iter_mut().any(|root| has_added(*root)) {
         return Ok(());
     }
-    let (mut all, mut originals) = (Vec::<Written>::new(), Originals::default());
+    let mut all = Vec::<Written>::new();
     originals.note(roots, of_roots)?;
     let unassigned = |root: &&mut dyn AnyRecord| {
         root.table().with_role(Role::AssignedKey).is_some_and(|key| root.read(key.position).is_err())
@@ -170,8 +171,7 @@ pub(super) async fn write_added(
             _ => mode,
         };
         let mut children = detached.records(Some(number));
-        let written =
-            write_children(cx, relationship, keys, &mut children, mode, new_keys, &mut originals).await;
+        let written = write_children(cx, relationship, keys, &mut children, mode, new_keys, originals).await;
         let noted = written.and_then(|written| originals.note(&children, &written).map(|()| written));
         all.push(noted.map_err(|error| error.reindexed(|index| detached.root_of(number, index?)))?);
         detached.take_from(Some(number));

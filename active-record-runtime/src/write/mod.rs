@@ -31,7 +31,9 @@ pub(crate) use graph::{discard_added, has_added};
 pub(crate) use new_keys::NewKeys;
 pub(crate) use rows::rows_per_statement;
 pub(crate) use single::store_one;
-pub(crate) use stamps::{next_version, now, touching};
+#[cfg(feature = "replica")]
+pub(crate) use stamps::touching;
+pub(crate) use stamps::{next_version, now};
 pub(crate) use trash::restore_one;
 
 /// What a write does when the record's key is taken.

@@ -65,12 +65,29 @@ impl Reach {
         filter: Expr,
         among: &Among,
     ) -> Result<Self> {
+        let open = among.condition(table).unwrap_or(Expr::FALSE);
+        Self::walk_from(cx, table, open.and(filter), among, &|_, _| false).await
+    }
+
+    /// Starts from these rows whether or not they are `among` the others, and enters none that is `barred`.
+    pub(super) async fn walk_from(
+        cx: &ModelContext,
+        table: &'static Table,
+        filter: Expr,
+        among: &Among,
+        barred: &(dyn Fn(&Table, &KeyValue) -> bool + Sync),
+    ) -> Result<Self> {
         let mut reach = Self { tables: Vec::new(), roots: 0 };
         let mut queue = VecDeque::from([(table, filter)]);
         while let Some((table, filter)) = queue.pop_front() {
-            let Some(open) = among.condition(table) else { continue };
+            let is_start = reach.tables.is_empty();
+            let Some(open) = (if is_start { Some(Expr::TRUE) } else { among.condition(table) }) else {
+                continue;
+            };
             let mut found = cx.values::<KeyValue>(Select::keys(table, open.and(filter))).await?;
-            found.retain(|key| reach.keys(table).is_none_or(|seen| !seen.contains(key)));
+            found.retain(|key| {
+                is_start || !barred(table, key) && reach.keys(table).is_none_or(|seen| !seen.contains(key))
+            });
             if found.is_empty() {
                 continue;
             }
@@ -82,7 +99,7 @@ impl Reach {
                         .map(|filter| (relationship.target(), filter)),
                 );
             }
-            if reach.tables.is_empty() {
+            if is_start {
                 reach.roots = found.len() as u64;
             }
             match reach.tables.iter_mut().find(|(own, _)| *own == table) {

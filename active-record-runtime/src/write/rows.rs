@@ -26,6 +26,9 @@ pub(super) async fn insert(
     written: &Written,
     overwrite: bool,
 ) -> Result<()> {
+    if chosen.is_empty() {
+        return Ok(());
+    }
     let table = records[0].table();
     let replaced = |column: &&Column| overwrite && !column.is_key() && column.role != Role::CreatedAt;
     let overwritten: Vec<_> = table.columns.iter().filter(replaced).collect();

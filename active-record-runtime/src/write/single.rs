@@ -30,7 +30,7 @@ pub(crate) fn store_one<'a>(
                 || mode == Mode::UpsertJson && stored::skipped(table).next().is_some());
         if checks_version
             || reads_stored_row
-            || mode == Mode::UpsertJson && stored::is_rounded(cx, table)
+            || mode == Mode::UpsertJson && stored::may_differ(cx, table)
             || raises_sequence
             || table.has_hooks()
             || graph::has_added(record)

@@ -95,12 +95,16 @@ pub(super) async fn fill_skipped(
     Ok(())
 }
 
-/// Whether a row may hold a time less finely than its record did.
-pub(super) fn is_rounded(cx: &ModelContext, table: &Table) -> bool {
+/// Whether a row may differ from its record: by a rounded time, or by an adopted table's triggers and collations.
+pub(super) fn may_differ(cx: &ModelContext, table: &Table) -> bool {
     use ColumnKind as K;
     let has_microseconds = |column: &Column| {
         cx.backend() == Backend::Postgres
             && matches!(column.kind, K::Instant | K::DateTime | K::Time | K::Duration)
     };
-    table.columns.iter().any(|column| column.rounded || column.role == Role::Data && has_microseconds(column))
+    cx.shared.dialect.quirks(table).is_some()
+        || table
+            .columns
+            .iter()
+            .any(|column| column.rounded || column.role == Role::Data && has_microseconds(column))
 }

@@ -3,11 +3,12 @@
 //! All the records of one delete get the same `deleted_at`, which no other delete among related
 //! models has. That is how `restore` knows what to bring back, with nothing else stored.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use futures_util::future::BoxFuture;
 use time::{Duration, OffsetDateTime};
 
+use super::copies::Originals;
 use super::delete::{require_current, stands_alone};
 use super::reach::{Among, Reach};
 use super::stamps;
@@ -89,9 +90,8 @@ async fn restore(cx: &ModelContext, table: &'static Table, row: Expr) -> Result<
 
 /// The rows that go into the trash or out of it with a record whose `deleted_at` an upsert replaces.
 pub(super) struct Followers {
-    /// The records of the upsert too, which say for themselves where they belong.
-    all: Reach,
-    others: Reach,
+    table: &'static Table,
+    leaders: Vec<KeyValue>,
     among: Among,
     to: Value,
 }
@@ -107,46 +107,50 @@ pub(super) fn has_followers(cx: &ModelContext, table: &'static Table) -> bool {
 }
 
 /// `moves` has each record's key, its stored `deleted_at` and its new one.
-pub(super) async fn followers(
+pub(super) fn followers(
     cx: &ModelContext,
     table: &'static Table,
     moves: Vec<(&KeyValue, Value, Value)>,
-    written: &[KeyValue],
-) -> Result<Vec<Followers>> {
-    let mut all = Vec::new();
+) -> Vec<Followers> {
     let has_rules = !table.relationships.is_empty() || cx.schema().referrers(table).next().is_some();
     if moves.is_empty() || !has_rules {
-        return Ok(all);
+        return Vec::new();
     }
-    let mut alike: HashMap<KeyValue, Vec<&KeyValue>> = HashMap::new();
-    let has_followers = has_followers(cx, table);
+    let (has_followers, mut alike) = (has_followers(cx, table), HashMap::<_, Vec<_>>::new());
     for (key, from, to) in moves.into_iter().filter(|(_, from, _)| has_followers || from.is_null()) {
-        alike.entry(KeyValue::Many(vec![from, to])).or_default().push(key);
+        alike.entry(KeyValue::Many(vec![from, to])).or_default().push(key.clone());
     }
-    let written: HashSet<_> = written.iter().collect();
-    for (stamps, keys) in alike {
+    let followers = |(stamps, leaders): (KeyValue, _)| {
         let (from, to) = (stamps.parts()[0].clone(), stamps.parts()[1].clone());
-        let among = if from.is_null() { Among::Live } else { Among::TrashedAt(from) };
-        let reach = Reach::walk(cx, table, Expr::keys(table, keys), &among).await?;
-        let mut others = Reach { tables: reach.tables.clone(), roots: 0 };
-        for (_, keys) in others.tables.iter_mut().filter(|(own, _)| *own == table) {
-            keys.retain(|key| !written.contains(key));
+        Followers {
+            table,
+            leaders,
+            among: if from.is_null() { Among::Live } else { Among::TrashedAt(from) },
+            to,
         }
-        all.push(Followers { all: reach, others, among, to });
-    }
-    Ok(all)
+    };
+    alike.into_iter().map(followers).collect()
 }
 
 impl Followers {
-    pub(super) async fn follow(&self, cx: &ModelContext) -> Result<()> {
-        if matches!(self.among, Among::Live) {
-            self.all.check_denials(cx, true).await?;
-            self.others.run_hooks(cx, None).await?;
-            self.others.drop_tracked_edits(cx);
+    /// The records that the call has `written` say for themselves where they belong.
+    pub(super) async fn follow(&self, cx: &ModelContext, written: &Originals) -> Result<()> {
+        let (leaders, is_written) =
+            (Expr::keys(self.table, &self.leaders), |table: &Table, key: &KeyValue| written.has(table, key));
+        let mut reach = Reach::walk_from(cx, self.table, leaders, &self.among, &is_written).await?;
+        let enters = matches!(self.among, Among::Live);
+        if enters {
+            reach.check_denials(cx, true).await?;
         }
-        for (table, _) in self.others.tables.iter().filter(|(_, keys)| !keys.is_empty()) {
-            let unmoved = self.among.condition(table).unwrap_or(Expr::FALSE);
-            mark(cx, table, self.others.within(table).and(unmoved), &self.to).await?;
+        for (table, keys) in &mut reach.tables {
+            keys.retain(|key| !written.has(table, key));
+        }
+        if enters {
+            reach.run_hooks(cx, None).await?;
+            reach.drop_tracked_edits(cx);
+        }
+        for (table, _) in reach.tables.iter().filter(|(_, keys)| !keys.is_empty()) {
+            mark(cx, table, reach.within(table), &self.to).await?;
         }
         Ok(())
     }

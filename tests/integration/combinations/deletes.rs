@@ -154,3 +154,17 @@ async fn an_upsert_that_moves_a_record_to_the_trash_keeps_to_its_delete_rules() 
     assert_eq!(Shelf::count(&db).await?, 1);
     Ok(())
 }
+
+#[tokio::test]
+async fn the_records_of_an_upsert_follow_no_parent_into_the_trash() -> Outcome {
+    let db = open(schema![Folder]).await;
+    let mut all =
+        [(1, None), (2, Some(1)), (3, Some(2)), (4, Some(1)), (5, Some(1))].map(|(id, up)| folder(id, up));
+    Folder::insert_all(&db, &mut all).await?;
+    let json = r#"[{"id": 1, "deleted_at": "2020-01-01", "children": [{"id": 4}]}, {"id": 9, "children": [{"id": 2}]}]"#;
+    for _ in 0..2 {
+        Folder::create_or_update_array(&db, json).await?;
+        assert_eq!(live_folders(&db).await, [2, 3, 4, 9]);
+    }
+    Ok(())
+}

@@ -6,6 +6,7 @@ mod deletes;
 mod nested;
 mod pages;
 mod retries;
+mod stale_undo;
 mod undo;
 mod units;
 

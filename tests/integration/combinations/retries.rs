@@ -133,3 +133,17 @@ async fn a_child_of_a_failed_save_refers_to_no_other_parent() -> Outcome {
     fails!(failed.wares.get()?[0].clone().save(&db).await, Error::ForeignKey { .. });
     Ok(())
 }
+
+#[tokio::test]
+async fn a_value_that_was_tracked_in_a_rolled_back_transaction_is_no_baseline() -> Outcome {
+    let db = with_orders().await;
+    let (unit, mut moved) = (db.context(), Line::get(&db, 1).await?);
+    Line::get(&db, 2).await?.destroy(&db).await?;
+    moved.update(&unit, |line| line.order = BelongsTo::new(2)).await?;
+    let _first = unit.track(moved);
+    unit.rollback().await?;
+    unit.track(Line::get(&unit, 1).await?).edit(|line| line.order = BelongsTo::new(2));
+    unit.save().await?;
+    assert_eq!(Line::filter(Line::ORDER.has(Order::ID.eq(2))).count(&db).await?, 1);
+    Ok(())
+}

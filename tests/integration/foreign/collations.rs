@@ -133,3 +133,22 @@ async fn a_write_to_a_key_in_another_case_meets_the_version_of_its_row() -> Outc
     assert_eq!(cells(&db, "account", "id, balance, version").await, ["'Ada' 20 6"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_row_is_saved_though_the_collation_of_one_of_its_columns_is_missing() -> Outcome {
+    #[model]
+    struct Deck {
+        id: i64,
+        name: String,
+        config: Vec<u8>,
+    }
+    let maker = Place::sqlite().with(schema![], |it| it.collation("theirs", str::cmp)).await;
+    let sql = "CREATE TABLE deck (id INTEGER PRIMARY KEY, name TEXT COLLATE theirs, config BLOB)";
+    maker.sql(sql).execute().await?;
+    let db = maker.place.with(schema![Deck], |it| it.migrate(false)).await;
+    for name in ["first", "second"] {
+        Deck::new(1, name, vec![1]).save(&db).await?;
+    }
+    assert_eq!(Deck::pluck(&db, Deck::NAME).await?, ["second"]);
+    Ok(())
+}

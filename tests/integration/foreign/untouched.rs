@@ -107,3 +107,40 @@ async fn a_soft_cascade_takes_a_time_that_each_of_its_tables_holds() -> Outcome 
     assert_eq!(Jar::pluck(&db, Jar::ID).await?, [2]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_batch_never_overwrites_the_row_that_a_trigger_adds_and_gives_rows_as_stored() -> Outcome {
+    #[model(json)]
+    #[derive(Debug)]
+    struct Entry {
+        id: Id<Self>,
+        name: String,
+    }
+    let sql = "CREATE TABLE entry (id INTEGER PRIMARY KEY, name TEXT);
+        CREATE TRIGGER fee AFTER INSERT ON entry WHEN NEW.name = 'sale' BEGIN INSERT INTO entry (name) VALUES ('fee'); END;
+        CREATE TRIGGER loud AFTER INSERT ON entry BEGIN UPDATE entry SET name = upper(name) WHERE id = NEW.id; END";
+    let db = adopted(sql, schema![Entry]).await;
+    fails!(Entry::upsert_all(&db, &mut ["sale", "x"].map(Entry::new)).await, Error::Unique { .. });
+    assert_eq!(Entry::create_or_update(&db, r#"{"name": "y"}"#).await?.name, "Y");
+    assert_eq!(cells(&db, "entry", "name").await, ["'Y'"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_id_is_not_given_out_again_after_undo_winds_back_core_datas_count() -> Outcome {
+    #[model(table = "ZNOTE")]
+    struct Note {
+        #[attribute(column = "Z_PK")]
+        id: Id<Self>,
+    }
+    let place = Place::sqlite();
+    let sql = "CREATE TABLE Z_PRIMARYKEY (Z_ENT INTEGER PRIMARY KEY, Z_NAME VARCHAR, Z_SUPER INTEGER, Z_MAX INTEGER);
+        INSERT INTO Z_PRIMARYKEY VALUES (1, 'Note', 0, 10); CREATE TABLE ZNOTE (Z_PK INTEGER PRIMARY KEY, Z_ENT INTEGER, Z_OPT INTEGER)";
+    place.execute(sql).await;
+    let db = place.with(schema![Note], |it| it.migrate(false).undo(5)).await;
+    Note::new().save(&db).await?;
+    db.undo().await?;
+    Note::new().save(&db).await?;
+    assert_eq!(Note::pluck(&db, Note::ID).await?, [Id::new(12)]);
+    Ok(())
+}

@@ -178,3 +178,13 @@ async fn a_map_to_a_new_table_keeps_the_ids_that_children_refer_to_and_the_trash
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_map_does_not_hand_one_records_children_to_another() {
+    use pets::*;
+    let place =
+        filled(Place::new().await, schema![CatOwner], &format!("{PETS}; INSERT INTO cat VALUES (2)")).await;
+    let swap = MigrationStage::new().map(|cat: Cat| Ok(Cat::new(3 - cat.id)));
+    let plan = MigrationPlan::new(1, schema![CatOwner]).custom(2, schema![CatOwner], swap);
+    fails!(place.try_open(plan).await, Error::Migration { .. }, "another key", "owner.pet_id");
+}

@@ -8,7 +8,7 @@ use crate::schema::{Column, Role, Table};
 use crate::sql::{Backend, Dialect, Quirks, quote, script};
 use crate::value::{Capacity, Fit};
 
-/// `dialect` must have its forms and entities.
+/// `dialect` must have its forms.
 pub(super) async fn quirks(
     cx: &ModelContext,
     table: &Table,
@@ -35,7 +35,6 @@ pub(super) async fn quirks(
         if is_table {
             quirks.hides_conflicts = script::resolves_conflicts(&tokens, &["REPLACE", "IGNORE"]);
             quirks.needs_keys = table.with_role(Role::AssignedKey).is_some()
-                && dialect.entity(table).is_none()
                 && !tokens.iter().any(|token| token.is(&["AUTOINCREMENT"]));
         } else {
             let says = |words: &[&str]| {

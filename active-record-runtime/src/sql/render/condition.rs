@@ -49,7 +49,10 @@ impl Writer<'_> {
         if self.dialect.capacities.is_empty() {
             return None;
         }
-        let pads = |term: &Expr| term.source().is_some_and(|column| self.dialect.is_padded(column));
+        let pads = |term: &Expr| match term {
+            Expr::Stored(column) => self.dialect.is_padded(column),
+            _ => term.source().is_some_and(|column| self.dialect.is_padded(column)),
+        };
         let trimmed = |value: &Value| Collation::RTrim.fold(value.clone());
         match condition {
             Expr::Compare(comparison, pair) if pair.iter().any(pads) => {

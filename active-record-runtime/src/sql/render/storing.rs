@@ -4,7 +4,7 @@
 use super::{Writer, function};
 use crate::error::Result;
 use crate::schema::{Column, Table};
-use crate::sql::{Comparison, Expr, Form, OnConflict, literal, quote};
+use crate::sql::{Comparison, Entity, Expr, Form, OnConflict, literal, quote};
 use crate::value::{ColumnKind, Value};
 
 impl Writer<'_> {
@@ -118,7 +118,7 @@ impl Writer<'_> {
             outputs.push((column.name, stored));
         }
         if takes_key {
-            outputs[table.sole_key().position].1 = next_key(table);
+            outputs[table.sole_key().position].1 = next_key(table, entity);
         }
         if let Some(entity) = entity {
             super::core_data::complete_row(table, entity, joins, &mut outputs);
@@ -151,7 +151,9 @@ impl Writer<'_> {
     /// The `LIMIT` makes SQLite look for the old rows once, and not once for each new one.
     fn join_old_rows(&mut self, table: &Table, names: &[String], keys: &[Value]) -> Result<()> {
         let terms: Vec<_> = table.primary_key().map(Expr::related_key).collect();
-        self.push(" LEFT JOIN (SELECT ").push(&names.join(", "));
+        // A subquery needs the collation of each of its columns, and another program's may be missing.
+        let cells: Vec<_> = names.iter().map(|name| format!("{name} COLLATE BINARY AS {name}")).collect();
+        self.push(" LEFT JOIN (SELECT ").push(&cells.join(", "));
         for (position, term) in terms.iter().enumerate() {
             self.push(", ").expr(term)?;
             self.push(" AS \"#key").number(position).push("\"");
@@ -166,9 +168,11 @@ impl Writer<'_> {
 }
 
 /// Past the highest integer it picks one at random, as SQLite does.
-fn next_key(table: &Table) -> String {
+fn next_key(table: &Table, entity: Option<&Entity>) -> String {
+    let counted = entity.map_or("0".into(), |entity| format!("coalesce(({}), 0)", entity.last_key()));
     let stored = format!("(SELECT max({}) FROM {})", quote(table.sole_key().name), quote(table.name));
-    let last = format!("max(coalesce({stored}, 0), {}({}))", function::LAST_KEY, literal(table.name));
+    let last =
+        format!("max(coalesce({stored}, 0), {counted}, {}({}))", function::LAST_KEY, literal(table.name));
     format!("coalesce({}, nullif({last}, {}) + 1, random() & {1})", proposed(table.sole_key()), i64::MAX)
 }
 
