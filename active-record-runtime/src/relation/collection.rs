@@ -49,13 +49,13 @@ impl<T> HasOne<T> {
     /// The related record. This never runs a query.
     ///
     /// # Errors
-    /// [`Error::NotLoaded`] unless it was prefetched, loaded or set.
+    /// [`Error::NotLoaded`](crate::Error::NotLoaded) unless it was prefetched, loaded or set.
     pub fn get(&self) -> Result<Option<&T>> {
         self.0.get().map(<[T]>::last)
     }
 
     /// Gives the owner a record to store at its next save. That save fails with
-    /// [`Error::Unique`] if another record still refers to the owner.
+    /// [`Error::Unique`](crate::Error::Unique) if another record still refers to the owner.
     pub fn set(&mut self, record: T) {
         self.0 = Targets::holding(vec![record], self.0.label);
     }
@@ -67,7 +67,7 @@ macro_rules! to_many {
             /// The related records. This never runs a query.
             ///
             /// # Errors
-            /// [`Error::NotLoaded`] unless they were prefetched or loaded, or added to a new owner.
+            /// [`Error::NotLoaded`](crate::Error::NotLoaded) unless they were prefetched or loaded, or added to a new owner.
             pub fn get(&self) -> Result<&[T]> {
                 self.0.get()
             }
